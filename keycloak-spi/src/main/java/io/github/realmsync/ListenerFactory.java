@@ -1,5 +1,6 @@
 package io.github.realmsync;
 
+import io.github.realmsync.federation.Job;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -87,7 +88,8 @@ public final class ListenerFactory implements EventListenerProviderFactory {
   }
 
   private void record(KeycloakSession session, Hint hint) {
-    if (outbox == null) {
+    // Whoever has people imported is given them in the answer, and needs no hint.
+    if (outbox == null || hint.user() != null && Job.owns(session)) {
       return;
     }
     try {

@@ -27,15 +27,36 @@ final class Obstacles {
     if (realm.getComponentsStream(realm.getId(), FEDERATION).findAny().isPresent()) {
       return Optional.of("the realm has a user federation");
     }
+    return ofUsers(session, realm, attributes)
+        .or(() -> hidden(session, attributes).stream().findFirst().map(Obstacles::notAsStored));
+  }
+
+  /** Finds what makes a user show otherwise than their row, other than a {@link #hidden} one. */
+  static Optional<String> ofUsers(
+      KeycloakSession session, RealmModel realm, List<String> attributes) {
     if (hasDisabledOrganization(session, realm)) {
       return Optional.of("the realm has a disabled organization, whose members read as disabled");
     }
     UPConfig profile = session.getProvider(UserProfileProvider.class).getConfiguration();
     return Stream.concat(
             OWN_FIELDS.stream().filter(name -> declaredOtherwise(profile.getAttribute(name))),
-            attributes.stream().filter(name -> !shownAsStored(profile, name)))
+            attributes.stream().filter(name -> shownOtherwise(profile, name)))
         .findFirst()
-        .map(name -> "the user profile does not show admins the attribute " + name + " as stored");
+        .map(Obstacles::notAsStored);
+  }
+
+  /** Returns the attributes that admins do not see, unless a federation supplies them. */
+  static List<String> hidden(KeycloakSession session, List<String> attributes) {
+    UPConfig profile = session.getProvider(UserProfileProvider.class).getConfiguration();
+    return attributes.stream()
+        .filter(
+            name ->
+                profile.getAttribute(name) == null && profile.getUnmanagedAttributePolicy() == null)
+        .toList();
+  }
+
+  private static String notAsStored(String name) {
+    return "the user profile does not show admins the attribute " + name + " as stored";
   }
 
   private static boolean hasDisabledOrganization(KeycloakSession session, RealmModel realm) {
@@ -51,13 +72,10 @@ final class Obstacles {
         > 0;
   }
 
-  static boolean shownAsStored(UPConfig profile, String name) {
-    UPAttribute declared = profile.getAttribute(name);
-    return !OWN_FIELDS.contains(name)
-        && !"locale".equals(name)
-        && (declared == null
-            ? profile.getUnmanagedAttributePolicy() != null
-            : !declaredOtherwise(declared));
+  private static boolean shownOtherwise(UPConfig profile, String name) {
+    return OWN_FIELDS.contains(name)
+        || "locale".equals(name)
+        || declaredOtherwise(profile.getAttribute(name));
   }
 
   private static boolean declaredOtherwise(UPAttribute declared) {

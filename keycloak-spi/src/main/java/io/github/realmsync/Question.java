@@ -12,6 +12,7 @@ import org.keycloak.models.GroupModel;
 import org.keycloak.models.RealmModel;
 import org.keycloak.models.RoleModel;
 import org.keycloak.models.UserModel;
+import org.keycloak.models.cache.CachedUserModel;
 import org.keycloak.models.utils.RoleUtils;
 
 /**
@@ -24,7 +25,8 @@ record Question(
     User user,
     List<Group> groups,
     List<String> realmRoles,
-    Map<String, List<String>> clientRoles) {
+    Map<String, List<String>> clientRoles,
+    boolean cached) {
 
   /** No rule matches a longer value, so a photo or a certificate is left out. */
   private static final int MAX_VALUE = 1024;
@@ -60,7 +62,10 @@ record Question(
             .filter(group -> group.getType() == GroupModel.Type.REALM)
             .map(Question::group)
             .toList();
-    return new Question(1, realm.getName(), user(user), groups, realmRoles, clientRoles);
+    // The cache does not hear of a change in a federation.
+    boolean cached =
+        user.isFederated() && user instanceof CachedUserModel copy && !copy.isMarkedForEviction();
+    return new Question(1, realm.getName(), user(user), groups, realmRoles, clientRoles, cached);
   }
 
   private static User user(UserModel user) {

@@ -1,29 +1,27 @@
 package io.github.realmsync;
 
+import io.github.realmsync.federation.Digest;
+import io.github.realmsync.federation.Sink;
 import java.io.IOException;
 import java.io.OutputStream;
-import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
 import java.security.MessageDigest;
-import java.security.NoSuchAlgorithmException;
+import java.time.Duration;
 import java.util.HexFormat;
 
 /** Writes lines of tab-separated fields, and a trailer that proves them whole. */
 final class Rows {
   private static final int BUFFER = 64 * 1024;
+  private static final Duration SILENCE = Duration.ofSeconds(2);
 
   private final StringBuilder pending = new StringBuilder();
   private final OutputStream out;
-  private final MessageDigest digest;
+  private final MessageDigest digest = Digest.sha256();
   private long count;
+  private long sent = System.nanoTime();
 
   Rows(OutputStream out) {
     this.out = out;
-    try {
-      digest = MessageDigest.getInstance("SHA-256");
-    } catch (NoSuchAlgorithmException e) {
-      throw new IllegalStateException("this Java cannot compute SHA-256", e);
-    }
   }
 
   /** A null field is written as an empty one. */
@@ -35,11 +33,15 @@ final class Rows {
     pending.append('\n');
     count++;
     if (pending.length() >= BUFFER) {
-      try {
-        flush();
-      } catch (IOException e) {
-        throw new UncheckedIOException(e);
-      }
+      flush();
+    }
+  }
+
+  /** Shows the reader that slow work goes on, and so also learns if the reader has gone. */
+  void keepAlive() {
+    if (System.nanoTime() - sent > SILENCE.toNanos()) {
+      add("wait");
+      flush();
     }
   }
 
@@ -53,10 +55,16 @@ final class Rows {
     return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n");
   }
 
-  private void flush() throws IOException {
+  private void flush() {
     byte[] bytes = pending.toString().getBytes(StandardCharsets.UTF_8);
     pending.setLength(0);
     digest.update(bytes);
-    out.write(bytes);
+    try {
+      out.write(bytes);
+      out.flush();
+    } catch (IOException e) {
+      throw new Sink.Closed(e);
+    }
+    sent = System.nanoTime();
   }
 }

@@ -1,12 +1,13 @@
 package io.github.realmsync;
 
+import io.github.realmsync.federation.StoredUser;
+import io.github.realmsync.federation.Tx;
 import jakarta.persistence.TypedQuery;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
-import org.keycloak.connections.jpa.JpaConnectionProvider;
 import org.keycloak.models.KeycloakSession;
 import org.keycloak.models.RealmModel;
 import org.keycloak.models.RoleModel;
@@ -17,23 +18,24 @@ import org.keycloak.models.RoleModel;
  */
 final class Snapshot {
   /**
-   * What to write. No users means all of them. Without clientRoles, those are written by id alone.
+   * What to write. No users means all of them, or with localOnly those of no federation. Without
+   * clientRoles, those are written by id alone.
    */
   record Wanted(
       String realm,
       List<String> users,
       List<String> parts,
       List<String> attributes,
-      boolean clientRoles) {}
+      boolean clientRoles,
+      boolean localOnly) {}
 
-  /** The most ids in one query, which every database that Keycloak runs on takes. */
-  static final int MAX_IDS = 500;
+  static final int MAX_IDS = StoredUser.MAX_IDS;
 
   private static final int VERSION = 1;
-  private static final int FETCH_SIZE = 2000;
   // Groups of another type belong to organizations.
   private static final String GROUPS = "g.realm = :realm and g.type = 0";
   private static final String PEOPLE = "u.realmId = :realm and u.serviceAccountClientLink is null";
+  private static final String LOCAL = PEOPLE + " and u.federationLink is null";
 
   private final KeycloakSession session;
   private final Wanted wanted;
@@ -51,7 +53,7 @@ final class Snapshot {
     session.getContext().setRealm(realm);
     boolean roles = wanted.parts().contains("roles");
     boolean groups = roles || wanted.parts().contains("groups");
-    rows.add("snapshot", VERSION, realm.getName());
+    writeHeader(realm, rows);
     if (roles) {
       writeRoles(realm);
     }
@@ -63,6 +65,10 @@ final class Snapshot {
     if (wanted.parts().contains("users")) {
       writeUsers(groups, roles);
     }
+  }
+
+  static void writeHeader(RealmModel realm, Rows rows) {
+    rows.add("snapshot", VERSION, realm.getName());
   }
 
   /** Writes the users' groups, and then their ancestors a level at a time. */
@@ -140,7 +146,7 @@ final class Snapshot {
   }
 
   private TypedQuery<Object[]> aboutUsers(String start) {
-    return query(start + PEOPLE, "u.id", wanted.users());
+    return query(start + (wanted.localOnly() ? LOCAL : PEOPLE), "u.id", wanted.users());
   }
 
   /** Goes through the model, since releases differ in how they store composites. */
@@ -167,12 +173,7 @@ final class Snapshot {
   private TypedQuery<Object[]> query(String columnsAndRest, String column, List<String> ids) {
     String narrowing = ids.isEmpty() ? "" : " and " + column + " in :ids";
     TypedQuery<Object[]> query =
-        session
-            .getProvider(JpaConnectionProvider.class)
-            .getEntityManager()
-            .createQuery("select " + columnsAndRest + narrowing, Object[].class)
-            .setParameter("realm", wanted.realm())
-            .setHint("org.hibernate.fetchSize", FETCH_SIZE);
+        new Tx(session, session.getContext().getRealm()).select(columnsAndRest + narrowing);
     return ids.isEmpty() ? query : query.setParameter("ids", ids);
   }
 

@@ -9,13 +9,13 @@ import jakarta.ws.rs.QueryParam;
 import jakarta.ws.rs.core.MediaType;
 import jakarta.ws.rs.core.Response;
 import jakarta.ws.rs.core.StreamingOutput;
-import java.io.IOException;
-import java.io.OutputStream;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Semaphore;
+import java.util.function.Consumer;
 import org.keycloak.models.KeycloakSession;
+import org.keycloak.models.KeycloakSessionFactory;
 import org.keycloak.models.RealmModel;
 import org.keycloak.models.utils.KeycloakModelUtils;
 import org.keycloak.services.resources.admin.fgap.AdminPermissionEvaluator;
@@ -57,7 +57,13 @@ public final class SnapshotResource {
     return serve(users, parts, attributes);
   }
 
-  private static Response refuse(Response.Status status, String why) {
+  /** Serves a realm that has user federations, whose people the tables alone do not show. */
+  @Path("federated")
+  public FederatedResource federated() {
+    return new FederatedResource(session, realm, auth);
+  }
+
+  static Response refuse(Response.Status status, String why) {
     return Response.status(status)
         .type(MediaType.APPLICATION_JSON_TYPE)
         .entity(Map.of("error", why))
@@ -76,24 +82,39 @@ public final class SnapshotResource {
       return refuse(Response.Status.CONFLICT, obstacle.get());
     }
     Snapshot.Wanted wanted =
-        new Snapshot.Wanted(realm.getId(), users, parts, attributes, auth.clients().canView());
-    StreamingOutput body = out -> stream(wanted, out);
+        new Snapshot.Wanted(
+            realm.getId(), users, parts, attributes, auth.clients().canView(), false);
+    KeycloakSessionFactory factory = session.getKeycloakSessionFactory();
+    return stream(
+        limited(
+            rows ->
+                KeycloakModelUtils.runJobInTransaction(
+                    factory, own -> new Snapshot(own, wanted, rows).write())));
+  }
+
+  /** The writer needs a session of its own, since the request's may have committed by then. */
+  static Response stream(Consumer<Rows> writer) {
+    StreamingOutput body =
+        out -> {
+          Rows rows = new Rows(out);
+          writer.accept(rows);
+          rows.end();
+        };
     return Response.ok(body, "text/tab-separated-values; charset=utf-8").build();
   }
 
-  /** Uses a session of its own, since the request's may have committed by now. */
-  private void stream(Snapshot.Wanted wanted, OutputStream out) throws IOException {
-    Rows rows = new Rows(out);
-    if (STREAMS.tryAcquire()) {
+  /** Has a writer count towards the streams that a node serves at a time. */
+  static Consumer<Rows> limited(Consumer<Rows> writer) {
+    return rows -> {
+      if (!STREAMS.tryAcquire()) {
+        rows.add("busy");
+        return;
+      }
       try {
-        KeycloakModelUtils.runJobInTransaction(
-            session.getKeycloakSessionFactory(), own -> new Snapshot(own, wanted, rows).write());
+        writer.accept(rows);
       } finally {
         STREAMS.release();
       }
-    } else {
-      rows.add("busy");
-    }
-    rows.end();
+    };
   }
 }

@@ -52,7 +52,7 @@ class AdmissionTest {
     server.start();
     Options options = new Options(url, () -> "hush", 1, timeout, admitWhenSilent);
     return new Admission(new Daemon(options), options)
-        .ask(new Question(1, "acme", null, List.of(), List.of(), Map.of()));
+        .ask(new Question(1, "acme", null, List.of(), List.of(), Map.of(), false));
   }
 
   @Test
