@@ -74,8 +74,11 @@ func assemble(ctx context.Context, build, version string, provider jar) error {
 	if err := runProcess(ctx, command("tar", "-xzf", archive, "-C", build, "--strip-components=1", "--no-same-owner"), log); err != nil {
 		return err
 	}
-	if provider.content != nil {
-		if err := os.WriteFile(filepath.Join(build, "providers", "realmsync-spi.jar"), provider.content, 0o600); err != nil {
+	for name, content := range map[string][]byte{"realmsync-spi.jar": provider.content, "custom.jar": provider.custom} {
+		if content == nil {
+			continue
+		}
+		if err := os.WriteFile(filepath.Join(build, "providers", name), content, 0o600); err != nil {
 			return err
 		}
 	}

@@ -7,10 +7,11 @@
 // with the process that started it, however that process ends. [Database] and [Keycloak] use
 // servers that all of the user's test processes share.
 //
-// The environment can change two things:
+// The environment can change three things:
 //
-//	REALMSYNC_RIG_LINGER  how long shared servers outlive a test run, such as 20m (default 3s)
-//	REALMSYNC_RIG_JAR     a provider jar to use in place of building keycloak-spi, or "none"
+//	REALMSYNC_RIG_LINGER    how long shared servers outlive a test run, such as 20m (default 3s)
+//	REALMSYNC_RIG_JAR       a provider jar to use in place of building keycloak-spi, or "none"
+//	REALMSYNC_RIG_KEYCLOAK  the shared Keycloak's version (default LatestKeycloak)
 //
 // Each new jar costs a Keycloak build and start, so pin a copy while keycloak-spi is changing.
 package rig

@@ -30,6 +30,8 @@ type jar struct {
 	origin  string // the file that it came from
 	hash    string
 	content []byte
+	// custom holds the providers of keycloak-spi's tests, which stand for other people's.
+	custom []byte
 }
 
 // loadJar reads the jar at path. An empty path defers to the environment, then to keycloak-spi.
@@ -93,7 +95,7 @@ func buildJar(ctx context.Context) (jar, error) {
 		return jar{}, err
 	}
 	defer unlock()
-	if stale(path, filepath.Join(project, "pom.xml"), filepath.Join(project, "src", "main")) {
+	if stale(path, filepath.Join(project, "pom.xml"), filepath.Join(project, "src")) {
 		began := time.Now()
 		if err := maven(ctx, root, "-f", "keycloak-spi", "package", "-DskipTests"); err != nil {
 			return jar{}, fmt.Errorf("build the provider jar (or set %s): %w", jarEnv, err)
@@ -103,7 +105,16 @@ func buildJar(ctx context.Context) (jar, error) {
 			return jar{}, err
 		}
 	}
-	return readJar(path)
+	built, err := readJar(path)
+	if err != nil {
+		return jar{}, err
+	}
+	custom, err := readJar(filepath.Join(project, "target", "realmsync-spi-tests.jar"))
+	if err != nil {
+		return jar{}, err
+	}
+	built.hash, built.custom = built.hash+custom.hash[:4], custom.content
+	return built, nil
 }
 
 // stale reports whether target is missing or older than anything in sources. Folders count,

@@ -1,15 +1,19 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
 	"net"
 	"net/http"
+	"os"
 	"path/filepath"
 	"sync"
 	"testing"
 )
+
+const versionEnv = "REALMSYNC_RIG_KEYCLOAK"
 
 // sharedDetails is what the host of the shared Keycloak tells its clients.
 type sharedDetails struct {
@@ -25,7 +29,8 @@ var sharedKeycloak = sync.OnceValues(func() (*KeycloakServer, error) {
 	}
 	var building claims
 	defer building.release()
-	build, err := buildKeycloak(ctx, &building, LatestKeycloak, provider)
+	version := cmp.Or(os.Getenv(versionEnv), LatestKeycloak)
+	build, err := buildKeycloak(ctx, &building, version, provider)
 	if err != nil {
 		return nil, err
 	}
@@ -36,7 +41,7 @@ var sharedKeycloak = sync.OnceValues(func() (*KeycloakServer, error) {
 		return nil, err
 	}
 	k := details.Server
-	k.relay, k.master = details.Relay, masterAdmin(k)
+	k.Version, k.relay, k.master = version, details.Relay, masterAdmin(k)
 	return k, nil
 })
 
@@ -70,7 +75,7 @@ func hostKeycloak(ctx context.Context, build string) (_ hosted, err error) {
 	return hosted{details: sharedDetails{k, relayURL}, stop: owned.release, done: k.process.done}, nil
 }
 
-// Keycloak returns the shared Keycloak, which runs [LatestKeycloak] with the jar. It skips the test
+// Keycloak returns the shared Keycloak, by default [LatestKeycloak] with the jar. It skips the test
 // under -short. Work in a realm from [KeycloakServer.Realm]; hints come by [KeycloakServer.Subscribe].
 func Keycloak(t testing.TB) *KeycloakServer {
 	t.Helper()
