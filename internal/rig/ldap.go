@@ -2,9 +2,8 @@ package rig
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
-	"os"
+	"os/exec"
 	"path/filepath"
 	"syscall"
 
@@ -12,105 +11,74 @@ import (
 )
 
 const (
-	ldapBase   = "dc=example,dc=com"
-	ldapAdmin  = "cn=admin," + ldapBase
-	ldapPeople = "ou=people," + ldapBase
-	ldapGroups = "ou=groups," + ldapBase
+	// LDAPBase is the top of every directory of the rig.
+	LDAPBase = "dc=example,dc=com"
+	// LDAPPeople and LDAPGroups hold its people and its groups.
+	LDAPPeople = "ou=people," + LDAPBase
+	LDAPGroups = "ou=groups," + LDAPBase
 )
 
-const slapdConf = `include /etc/ldap/schema/core.schema
-include /etc/ldap/schema/cosine.schema
-include /etc/ldap/schema/inetorgperson.schema
-modulepath /usr/lib/ldap
-moduleload back_mdb
-sizelimit unlimited
-database mdb
-maxsize 1073741824
-dbnosync
-directory .
-suffix "` + ldapBase + `"
-rootdn "` + ldapAdmin + `"
-index objectClass,entryUUID,uid,cn,mail,member eq
-rootpw `
-
-// LDAPServer is a private OpenLDAP, with people under ou=people and groups under ou=groups of
-// dc=example,dc=com. Stop, Start and Close must not overlap.
+// LDAPServer is a private OpenLDAP or Active Directory. Stop, Start and Close must not overlap.
 type LDAPServer struct {
-	URL          string
+	URL string
+	// BindDN is Keycloak's account, which is no admin. In OpenLDAP it may write.
 	BindDN       string
 	BindPassword string
+	// ActiveDirectory is set for Samba's.
+	ActiveDirectory bool
 
-	dir     string
+	dir string
+	// serve returns the server's command, and connect a connection that may do anything.
+	serve   func() (*exec.Cmd, error)
+	connect func() (*ldap.Conn, error)
 	claims  claims
 	process *process
 }
 
-// StartLDAP starts an empty directory. The context bounds only the start.
-func StartLDAP(ctx context.Context) (_ *LDAPServer, err error) {
-	l := &LDAPServer{BindDN: ldapAdmin, BindPassword: rand.Text()}
-	defer l.claims.releaseOn(&err)
-	if l.dir, err = l.claims.folder("ldap"); err != nil {
-		return nil, err
-	}
-	port, err := l.claims.port(ctx)
-	if err != nil {
-		return nil, err
-	}
-	l.URL = "ldap://" + loopback(port)
-	if err := os.WriteFile(filepath.Join(l.dir, "slapd.conf"), []byte(slapdConf+l.BindPassword+"\n"), 0o600); err != nil {
-		return nil, err
-	}
-	l.claims.add(l.Stop)
-	if err := l.Start(ctx); err != nil {
-		return nil, err
-	}
-	if err := l.add(ctx, ldapBase, map[string][]string{"objectClass": {"domain"}}); err != nil {
-		return nil, err
-	}
-	for _, dn := range []string{ldapPeople, ldapGroups} {
-		if err := l.add(ctx, dn, map[string][]string{"objectClass": {"organizationalUnit"}}); err != nil {
-			return nil, err
-		}
-	}
-	return l, nil
-}
-
-// Start starts the server again, on the same port and data.
+// Start starts the server again, on the same address and data.
 func (l *LDAPServer) Start(ctx context.Context) error {
 	l.Stop()
-	slapd, err := findProgram("slapd", "slapd", "/usr/sbin")
+	cmd, err := l.serve()
 	if err != nil {
 		return err
 	}
-	// Any debug level keeps slapd in the foreground; "none" still prints what stops it.
-	cmd := command(slapd, "-f", "slapd.conf", "-h", l.URL, "-d", "none")
 	cmd.Dir = l.dir
 	if l.process, err = startProcess(cmd, filepath.Join(l.dir, "log"), syscall.SIGKILL); err != nil {
 		return err
 	}
 	return l.process.await(ctx, func(ctx context.Context) error {
-		return l.do(ctx, ldapAdmin, func(*ldap.Conn) error { return nil })
+		return l.do(ctx, LDAPBase, func(*ldap.Conn) error { return nil })
 	})
 }
 
 // Stop kills the server and keeps its data.
 func (l *LDAPServer) Stop() { l.process.stop() }
 
+// Signal sends the running server a signal: after SIGSTOP it takes connections and answers none.
+func (l *LDAPServer) Signal(signal syscall.Signal) error { return syscall.Kill(l.process.pid, signal) }
+
 // Close kills the server and deletes its data.
 func (l *LDAPServer) Close() { l.claims.release() }
 
 // do runs an operation on the entry dn as the directory's admin.
 func (l *LDAPServer) do(ctx context.Context, dn string, operation func(*ldap.Conn) error) error {
-	conn, err := ldap.DialURL(l.URL)
+	conn, err := l.connect()
 	if err == nil {
 		defer conn.Close()
 		defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-		if err = conn.Bind(l.BindDN, l.BindPassword); err == nil {
-			err = operation(conn)
-		}
+		err = operation(conn)
 	}
 	if err != nil {
 		return fmt.Errorf("LDAP entry %s: %w", dn, err)
+	}
+	return nil
+}
+
+func (l *LDAPServer) addUnits(ctx context.Context) error {
+	for _, dn := range []string{LDAPPeople, LDAPGroups} {
+		if err := l.Add(ctx, dn, Attributes{"objectClass": {"organizationalUnit"}}); err != nil {
+			return err
+		}
 	}
 	return nil
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+
+	"github.com/go-ldap/ldap/v3"
 )
 
 const usersPerOrg = 100
@@ -63,4 +65,31 @@ func (r *Realm) SeedStandard(ctx context.Context, users int) error {
 		return err
 	}
 	return r.ClearUserCache(ctx)
+}
+
+// SeedStandard fills an empty OpenLDAP with the people of the standard realm, in groups named
+// portal_ORG_ROLE. See [Realm.SeedStandard].
+func (l *LDAPServer) SeedStandard(ctx context.Context, people int) error {
+	orgs, roles := max(1, people/usersPerOrg), []string{"admin", "editor", "viewer"}
+	members := map[string][]string{}
+	return l.do(ctx, LDAPBase, func(conn *ldap.Conn) error {
+		for i := range people {
+			person := Person(fmt.Sprint("user-", i))
+			person.Password = ""
+			dn := l.PersonDN(person.Username)
+			if err := conn.Add(addition(dn, inetOrgPerson(person))); err != nil {
+				return err
+			}
+			for step, role := range roles {
+				group := fmt.Sprintf("portal_org-%d_%s", (i+step)%orgs, role)
+				members[group] = append(members[group], dn)
+			}
+		}
+		for group, dns := range members {
+			if err := conn.Add(addition(GroupDN(group), Attributes{"objectClass": {l.groupClass()}, "member": dns})); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }

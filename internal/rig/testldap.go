@@ -5,10 +5,21 @@ import "testing"
 // TestLDAP is an [LDAPServer] whose methods fail a test.
 type TestLDAP struct{ *LDAPServer }
 
-// LDAP starts an empty directory for this test alone.
+// LDAP starts an empty OpenLDAP for this test alone.
 func LDAP(t testing.TB) *TestLDAP {
 	t.Helper()
 	l, err := StartLDAP(t.Context())
+	must(t, err)
+	t.Cleanup(l.Close)
+	return &TestLDAP{l}
+}
+
+// ActiveDirectory starts an empty domain for this test alone, which takes a quarter of a minute.
+// It skips the test under -short.
+func ActiveDirectory(t testing.TB) *TestLDAP {
+	t.Helper()
+	skipShort(t)
+	l, err := StartActiveDirectory(t.Context())
 	must(t, err)
 	t.Cleanup(l.Close)
 	return &TestLDAP{l}

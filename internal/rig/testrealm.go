@@ -201,6 +201,20 @@ func (r *TestRealm) Federate(t testing.TB, directory *TestLDAP, options Federati
 	return federation
 }
 
+// AddMapper is [Realm.AddMapper] for tests.
+func (r *TestRealm) AddMapper(t testing.TB, federation Federation, provider string, settings Settings) string {
+	t.Helper()
+	id, err := r.Realm.AddMapper(t.Context(), federation, provider, settings)
+	must(t, err)
+	return id
+}
+
+// Reconfigure is [Realm.Reconfigure] for tests.
+func (r *TestRealm) Reconfigure(t testing.TB, component string, settings Settings) {
+	t.Helper()
+	must(t, r.Realm.Reconfigure(t.Context(), component, settings))
+}
+
 // SyncLDAP is [Realm.SyncLDAP] for tests.
 func (r *TestRealm) SyncLDAP(t testing.TB, federation Federation) {
 	t.Helper()
