@@ -130,7 +130,7 @@ func (d *Directory) Apply(c *Commit) {
 	}
 	for _, h := range c.Holds {
 		for _, r := range h.Removals {
-			r.State, r.Since = h.State, c.At
+			r.Kind, r.State, r.Since = h.Kind, h.State, c.At
 			d.PutHeld(r)
 		}
 	}

@@ -72,6 +72,7 @@ type Removal struct {
 
 	// The rest is set once the removal is held.
 	Hold  int64     `json:"hold,omitempty"`
+	Kind  HoldKind  `json:"-"`
 	State HoldState `json:"state,omitempty"`
 	Since time.Time `json:"since,omitzero"`
 }

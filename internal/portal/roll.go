@@ -17,4 +17,7 @@ type Mark struct {
 	Identity, User string
 	// Updated is the user's UpdatedAt in microseconds, which differs after every revision.
 	Updated int64
+	// Federation is the identity's, and Enabled is set if it is neither disabled nor deleted.
+	Federation string
+	Enabled    bool
 }

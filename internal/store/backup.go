@@ -19,7 +19,7 @@ const backupFormat = 1
 // hold only what a restore should end: sign-ins, their tasks, seals, and reads in flight.
 var backedUp = []string{
 	"catalog", "organizations", "groups", "agreements", "definitions", "resources", "users", "identities", "grants", "accounts",
-	"subsystems", "realms", "holds", "held_removals", "recent_removals", "audit", "outbox", "journal", "cursors", "lags",
+	"subsystems", "realms", "holds", "held_removals", "recent_removals", "audit", "outbox", "journal", "cursors", "lags", "federations",
 }
 
 // Backup describes one. In the file it is the first line; then come each table's

@@ -10,7 +10,7 @@ import (
 )
 
 const selectRemovals = `
-	SELECT r.*, u.username, h.state, h.realm, h.subsystem
+	SELECT r.*, u.username, h.kind, h.state, h.realm, h.subsystem
 	FROM held_removals r JOIN holds h ON h.id = r.hold_id JOIN users u ON u.id = r.user_id`
 
 type removalRow struct {
@@ -23,6 +23,7 @@ type removalRow struct {
 	HeldAt     time.Time `json:"held_at"`
 
 	Username string           `json:"username"`
+	Kind     portal.HoldKind  `json:"kind"`
 	State    portal.HoldState `json:"state"`
 	portal.Scope
 }
@@ -30,7 +31,7 @@ type removalRow struct {
 func (r removalRow) removal() portal.Removal {
 	return portal.Removal{
 		User: r.UserID, Username: r.Username, Key: r.Key, Scope: r.Scope, Identity: r.IdentityID,
-		What: r.What, Reason: r.Reason, Hold: r.HoldID, State: r.State, Since: r.HeldAt.UTC(),
+		What: r.What, Reason: r.Reason, Hold: r.HoldID, Kind: r.Kind, State: r.State, Since: r.HeldAt.UTC(),
 	}
 }
 

@@ -12,7 +12,7 @@ func (t *tx) Roll(ctx context.Context, realm string) (roll portal.Roll, err erro
 		return roll, wrap("load seals", err)
 	}
 	rows, err := t.QueryContext(ctx, `
-		SELECT i.id, coalesce(u.id, ''), coalesce((date_part('epoch', u.updated_at) * 1e6)::bigint, 0)
+		SELECT i.id, coalesce(u.id, ''), coalesce((date_part('epoch', u.updated_at) * 1e6)::bigint, 0), i.federation, i.status = 'enabled'
 		FROM identities i LEFT JOIN users u ON u.id = i.user_id WHERE i.realm = $1`, realm)
 	if err != nil {
 		return roll, wrap("list identities", err)
@@ -20,7 +20,7 @@ func (t *tx) Roll(ctx context.Context, realm string) (roll portal.Roll, err erro
 	defer rows.Close()
 	for rows.Next() {
 		var m portal.Mark
-		if err := rows.Scan(&m.Identity, &m.User, &m.Updated); err != nil {
+		if err := rows.Scan(&m.Identity, &m.User, &m.Updated, &m.Federation, &m.Enabled); err != nil {
 			return roll, wrap("list identities", err)
 		}
 		roll.Marks = append(roll.Marks, m)
