@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
@@ -23,6 +21,8 @@ type request struct {
 	// confirm asks for Reader.Confirm, which needs what we know.
 	confirm bool
 	known   Identity
+	// imports asks for FederationReader.Import, since the identity is to get a user.
+	imports bool
 }
 
 // cycle brings some identities of a realm up to date.
@@ -70,41 +70,6 @@ func planBatch(ctx context.Context, tx Tx, b batch, superseded map[string]bool) 
 	p.plan(superseded)
 	commit, err := p.conclude(ctx, tx)
 	return p, commit, err
-}
-
-// read fetches the identities of an errand by id.
-func (j *job) read(ctx context.Context, realmName string, todo errand) (batch, error) {
-	b, err := j.begin(ctx, realmName)
-	if err != nil {
-		return b, err
-	}
-	ids := slices.Sorted(maps.Keys(todo))
-	known := make([]Identity, len(ids))
-	depth := fetched
-	for i, id := range ids {
-		known[i] = todo[id].known
-		known[i].ID = id
-		if todo[id].confirm {
-			depth = confirmed
-		}
-	}
-	var identities []Identity
-	if needs := b.realm.Needs(b.settings.Rules); depth == confirmed {
-		identities, err = b.realm.Reader.Confirm(ctx, known, needs)
-	} else {
-		identities, err = b.realm.Reader.Read(ctx, ids, needs)
-	}
-	if err != nil {
-		return b, fmt.Errorf("read %d users of realm %s: %w", len(ids), realmName, err)
-	}
-	for i, identity := range identities {
-		r := &reading{Identity: identity, depth: depth, news: todo[ids[i]].news}
-		if !todo[ids[i]].confirm {
-			r.depth = fetched
-		}
-		b.readings = append(b.readings, r)
-	}
-	return b, nil
 }
 
 // begin starts a batch. The settings are taken after the ticket, so that a read

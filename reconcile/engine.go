@@ -12,16 +12,19 @@ import (
 // Engine runs cycles. Any number of goroutines, and of engines in other
 // processes, may work on one store at once.
 type Engine struct {
-	store    Store
-	log      *slog.Logger
-	settings atomic.Pointer[Settings]
-	compiled atomic.Pointer[compiled]
-	owed     sync.Map
+	store Store
+	// federations is the same store, or nil if that is wrapped.
+	federations federationStore
+	log         *slog.Logger
+	settings    atomic.Pointer[Settings]
+	compiled    atomic.Pointer[compiled]
+	owed        sync.Map
 }
 
 // New returns an engine. It does no I/O.
 func New(store Store, settings Settings, log *slog.Logger) *Engine {
 	e := &Engine{store: store, log: log}
+	e.federations, _ = store.(federationStore)
 	e.settings.Store(&settings)
 	return e
 }
@@ -53,6 +56,8 @@ type job struct {
 	plan *Plan
 	// outage names a directory that was down, and may have hidden a change from a cycle.
 	outage string
+	// refused holds, by federation, why Keycloak cannot import some who were to get a user.
+	refused map[string][]string
 }
 
 func (e *Engine) job(plan *Plan) *job { return &job{Engine: e, store: e.store, plan: plan} }

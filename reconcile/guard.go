@@ -75,7 +75,10 @@ func release(commit *portal.Commit, held map[string]portal.Removal, losses []*lo
 	}
 	verdicts := make(map[string]verdict, len(losses))
 	for _, l := range losses {
-		verdicts[l.Key] = l.verdict
+		if verdicts[l.Key] = l.verdict; l.reopened && l.verdict == withheld {
+			// It moves to the guard's hold.
+			commit.Released = append(commit.Released, held[l.Key])
+		}
 	}
 	for key, r := range held {
 		switch v, wanted := verdicts[key]; {

@@ -20,6 +20,8 @@ type loss struct {
 	undo func(*portal.User)
 	// disable marks a disable, which passes even once held if Keycloak stores it.
 	disable bool
+	// reopened marks a loss that was held on a doubt, and is judged anew now that none is left.
+	reopened bool
 }
 
 type verdict int
@@ -39,12 +41,19 @@ const actionGrace = time.Minute
 // compare lists what a user loses by a reading.
 func (p *planner) compare(before, after *portal.User, r *reading) []*loss {
 	var losses []*loss
+	held := p.dir.Held[before.ID]
+	// An absence that is held stays so: it is as much in doubt as when it was first found.
+	_, absenceHeld := held[statusKey(r.key(), portal.StatusDeleted)]
+	proven := r.FederationName != "" && r.Doubt == "" && !(r.Gone && absenceHeld)
 	add := func(key, what, reason string, undo func(*portal.User), causes ...mappers.Grant) *loss {
 		l := &loss{doubt: r.Doubt, undo: undo, Removal: portal.Removal{
 			User: before.ID, Username: before.Username, Key: key, What: what, Reason: reason,
 			Scope: portal.Scope{Realm: r.Realm}, Identity: r.ID,
 		}}
-		l.weigh(p.dir.Held[before.ID])
+		h := held[key]
+		if l.reopened = proven && h.Kind == portal.HoldFederation && h.State != portal.HoldApproved; !l.reopened {
+			l.weigh(held)
+		}
 		if r.explains(l, causes, p.now) {
 			l.verdict = passes
 		}
@@ -54,7 +63,7 @@ func (p *planner) compare(before, after *portal.User, r *reading) []*loss {
 
 	if id, is := before.Identity(r.key()), r.status(); id != nil && is != id.Status && is != portal.StatusEnabled && id.Status != portal.StatusDeleted {
 		was := id.Status
-		l := add(fmt.Sprintf("identity %s %s", r.key(), is), "all access", fmt.Sprintf("identity %s is %s in Keycloak", r.key(), is),
+		l := add(statusKey(r.key(), is), "all access", fmt.Sprintf("identity %s is %s in %s", r.key(), is, id.Where()),
 			func(u *portal.User) { u.Identity(r.key()).Status = was })
 		if l.disable = is == portal.StatusDisabled; l.disable && r.DisableStored {
 			l.verdict = passes
@@ -79,6 +88,10 @@ func (p *planner) compare(before, after *portal.User, r *reading) []*loss {
 		add("entitlement", "all access", "require_entitlement is on, and nothing entitles the user", nil, lapsed...)
 	}
 	return losses
+}
+
+func statusKey(identity portal.Key, status portal.Status) string {
+	return fmt.Sprintf("identity %s %s", identity, status)
 }
 
 // lostGrants yields each grant that goes or turns stale, and whether the access
@@ -115,9 +128,10 @@ func (l *loss) weigh(held map[string]portal.Removal) {
 
 // explains reports whether an admin's action on this one user accounts for a
 // loss. A deletion or a group left is matched exactly. Edits and role changes
-// do not say what they touched, so they cannot free what was held before them.
+// do not say what they touched, so they cannot free what was held before them,
+// nor what an outage hides.
 func (r *reading) explains(l *loss, causes []mappers.Grant, now time.Time) bool {
-	recent := l.Hold == 0 || l.State == portal.HoldPending && now.Sub(l.Since) < actionGrace
+	recent := !r.unread() && (l.Hold == 0 || l.State == portal.HoldPending && now.Sub(l.Since) < actionGrace)
 	return slices.ContainsFunc(r.actions, func(a Hint) bool {
 		if a.Cause == CauseAdminDelete {
 			return r.Gone
@@ -154,8 +168,10 @@ func whyGone(user *portal.User) func(portal.Grant) string {
 		switch id := user.Identity(g.Identity); {
 		case g.Source == mappers.SourceManual:
 			return "sync_mode managed allows no manual grant"
-		case id == nil || id.Status == portal.StatusDeleted:
+		case id == nil:
 			return "identity " + g.Identity.String() + " is deleted in Keycloak"
+		case id.Status == portal.StatusDeleted:
+			return "identity " + g.Identity.String() + " is deleted in " + id.Where()
 		case g.Claim != "":
 			return fmt.Sprintf("%s no longer has %q, or rule %q no longer matches it", g.From, g.Claim, g.Rule)
 		default:

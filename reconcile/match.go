@@ -21,8 +21,10 @@ func (p *planner) relink() map[string]bool {
 		_, putOff := p.again[old.ID]
 		switch {
 		case before != nil && !before.Gone:
-		case r.depth != confirmed || putOff || before == nil || before.depth != confirmed:
-			p.readAgain(r.ID, r.news, true)
+		case r.depth != confirmed || r.Unimported || putOff || before == nil || before.depth != confirmed:
+			if p.readAgain(r.ID, r.news, true); r.Unimported {
+				p.importFirst(r)
+			}
 			p.readAgain(was.ID, news{origin: r.origin}, true)
 		default:
 			done[old.ID], done[r.ID] = true, true

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/realmsync/realmsync/internal/portal"
 )
@@ -10,8 +11,11 @@ import (
 // looksLikeOutage reports whether the user reads just as a federated one does
 // while their directory is down.
 func (r *reading) looksLikeOutage() bool {
-	return r.Disabled && !r.DisableStored && r.Federation != ""
+	return r.Disabled && !r.DisableStored && r.Federation != "" && (r.FederationName == "" || r.Doubt != "")
 }
+
+// unread reports whether a reader that goes round Keycloak's cache could learn nothing of the user.
+func (r *reading) unread() bool { return r.FederationName != "" && r.Disabled && r.Doubt != "" }
 
 // putOffDisabled reports whether a newcomer has to wait, since an outage reads as
 // a disable: to be confirmed or, if that leaves it doubted, for a later read.
@@ -20,7 +24,7 @@ func (p *planner) putOffDisabled(r *reading, doubted bool) bool {
 		p.readAgain(r.ID, r.news, true)
 		return true
 	}
-	return r.looksLikeOutage() && doubted
+	return r.looksLikeOutage() && (doubted || r.unread())
 }
 
 // unwatched returns the doubt of a reading that met an outage and has no loss to
@@ -49,4 +53,36 @@ func (j *job) refresh(ctx context.Context, realm string, todo errand) error {
 		return err
 	}
 	return j.requestSweep(ctx, realm, j.outage)
+}
+
+// maxOutageHeld is how many people of a directory that is down a sweep holds removals for.
+// Holding the rest too would tell nobody more, and would write a row for each of their grants.
+const maxOutageHeld = 1000
+
+// spareOutages drops the identities that a survey is to leave as they are, since their directory is down.
+func (v *survey) spareOutages(marks []portal.Mark, federations []Federation) []portal.Mark {
+	room := map[string]int{}
+	for _, f := range federations {
+		if f.Down {
+			room[f.ID] = maxOutageHeld
+		}
+	}
+	if len(room) == 0 {
+		return marks
+	}
+	// Each sweep of an outage takes the same people.
+	slices.SortFunc(marks, func(a, b portal.Mark) int { return strings.Compare(a.Identity, b.Identity) })
+	return slices.DeleteFunc(marks, func(m portal.Mark) bool {
+		left, down := room[m.Federation]
+		identity, place := v.asRead(m.Identity)
+		switch {
+		case !down, m.Enabled && identity.DisableStored:
+			return false
+		case m.Enabled && left > 0:
+			room[m.Federation]--
+			return false
+		}
+		v.recognise(place)
+		return true
+	})
 }

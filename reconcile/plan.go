@@ -22,6 +22,8 @@ type Plan struct {
 	Ignored   []Ignored         `json:"ignored"`
 	// Parked lists the accounts that a subsystem refused to change.
 	Parked []portal.Change `json:"parked"`
+	// Warnings list the entries of directories that Keycloak cannot import, among other things.
+	Warnings []Warning `json:"warnings"`
 
 	conflicts map[portal.Key]portal.Identity
 	ignored   map[mappers.Ignored]int
@@ -88,6 +90,15 @@ func (p *Plan) noteIgnored(ignored map[mappers.Ignored]int) {
 	}
 }
 
+// noteWarnings returns them sorted, each once.
+func (p *Plan) noteWarnings(realm, federation string, texts []string) []string {
+	texts = slices.Compact(slices.Sorted(slices.Values(texts)))
+	for _, text := range texts {
+		p.Warnings = append(p.Warnings, Warning{realm, federation, text})
+	}
+	return texts
+}
+
 // sorted returns the plan in its one order, with no list left nil.
 func (p Plan) sorted() Plan {
 	p.Changes = byUser(p.Changes)
@@ -101,7 +112,7 @@ func (p Plan) sorted() Plan {
 		return cmp.Compare(a.Key.String(), b.Key.String())
 	})
 	p.Changes, p.Holds, p.Conflicts = orEmpty(p.Changes), orEmpty(p.Holds), orEmpty(p.Conflicts)
-	p.Ignored, p.Parked = orEmpty(p.Ignored), orEmpty(p.Parked)
+	p.Ignored, p.Parked, p.Warnings = orEmpty(p.Ignored), orEmpty(p.Parked), orEmpty(p.Warnings)
 	return p
 }
 

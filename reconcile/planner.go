@@ -75,6 +75,7 @@ func (p *planner) plan(superseded map[string]bool) {
 		}
 		switch user := p.dir.Owner(r.key()); {
 		case replaced[r.ID], user != nil && user.Erased:
+		case r.unread() && p.known(r.ID).Status == portal.StatusDeleted:
 		case r.depth == fetched && r.looksLikeOutage():
 			p.readAgain(r.ID, r.news, true)
 		case user != nil:
@@ -217,7 +218,12 @@ func (p *planner) readAgain(id string, n news, confirm bool) {
 		known.Identity = r.Identity.Identity
 	}
 	delete(p.followedUp, id)
-	p.again[id] = request{news: n, confirm: confirm || p.again[id].confirm, known: known}
+	p.again[id] = request{news: n, confirm: confirm || p.again[id].confirm, known: known, imports: p.again[id].imports}
+}
+
+// importFirst puts off an entry that Keycloak has no user for, now that it is to get one of ours.
+func (p *planner) importFirst(r *reading) {
+	p.again[r.ID] = request{news: r.news, confirm: p.again[r.ID].confirm, known: Identity{Federation: r.Federation}, imports: true}
 }
 
 // claimsBehind returns the groups, by id alone, and the roles that grants rest on.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
 )
@@ -20,7 +21,8 @@ type Forecast struct {
 
 // Preview works out what an identity's login would lead to, and writes nothing.
 // The identity is taken as given, since Keycloak may not have committed it yet.
-// Keycloak is asked only about others whose name or place it might take.
+// Keycloak is asked only about others whose name or place it might take, and about
+// an identity that is [Identity.Cached] and differs from its user.
 func (e *Engine) Preview(ctx context.Context, id Identity) (Forecast, error) {
 	b := batch{settings: e.Settings()}
 	var ok bool
@@ -45,6 +47,10 @@ func (e *Engine) Preview(ctx context.Context, id Identity) (Forecast, error) {
 		}); err != nil {
 			return Forecast{}, err
 		}
+		if own.Cached && !own.quiet {
+			own = e.uncached(ctx, own, p.dir.Owner(own.key()) != nil)
+			continue
+		}
 		if forecast, ok := p.forecast(own); ok {
 			return forecast, nil
 		}
@@ -52,6 +58,26 @@ func (e *Engine) Preview(ctx context.Context, id Identity) (Forecast, error) {
 		maps.Copy(others, p.again)
 	}
 	return Forecast{}, fmt.Errorf("realm %s: the users who clash with %s did not settle; try again", id.Realm, id.ID)
+}
+
+// uncachedTimeout leaves time to answer the gate while a directory hangs.
+const uncachedTimeout = time.Second
+
+// uncached reads an identity afresh. If its federation does not answer, a user whom we
+// have is left as they are, and only a newcomer is taken as Keycloak's cache has them.
+func (e *Engine) uncached(ctx context.Context, cached *reading, hasUser bool) *reading {
+	ctx, cancel := context.WithTimeout(ctx, uncachedTimeout)
+	defer cancel()
+	b, err := e.job(nil).read(ctx, cached.Realm, errand{cached.ID: {news: cached.news, confirm: true, known: cached.Identity}})
+	if err == nil && (hasUser || !b.readings[0].unread()) {
+		return b.readings[0]
+	}
+	r := &reading{Identity: cached.Identity, depth: confirmed, news: cached.news}
+	if r.Cached = false; hasUser {
+		r.Identity = Identity{Federation: r.Federation, FederationName: r.Federation, Doubt: "its federation does not answer", Outage: true}
+		r.Realm, r.ID, r.Disabled = cached.Realm, cached.ID, true
+	}
+	return r
 }
 
 // forecast reports false if the plan put the reading off.

@@ -30,8 +30,8 @@ type Reader interface {
 // Identity is the result of reading one Keycloak user.
 type Identity struct {
 	mappers.Identity
-	// Gone is set when Keycloak itself answered that it has no such user. Only
-	// Realm, ID, Federation, Doubt and Outage are then filled in.
+	// Gone is set when Keycloak itself answered that it has no such user, or would. Only
+	// Realm, ID, Doubt, Outage and what concerns its federation are then filled in.
 	Gone           bool
 	ServiceAccount bool
 	// Federation is the id of the user federation that the user comes from.
@@ -44,6 +44,20 @@ type Identity struct {
 	// Outage is set when the doubt is that its directory is down, which passes
 	// with no event.
 	Outage bool
+
+	// FederationName is set if a [FederationReader] read the user, or their absence,
+	// round Keycloak's cache. FederationSettings is then its [Federation.Settings].
+	FederationName     string
+	FederationSettings string
+	// Supplied holds, by their source such as "groups", the values that came from
+	// the federation and not from Keycloak's own tables. A listing leaves it out.
+	Supplied map[string][]string
+	// Unimported is set for an entry of a directory that Keycloak has no user for.
+	// Its ID only serves to read or import it. Refusal says why Keycloak cannot.
+	Unimported bool
+	Refusal    string
+	// Cached is set on a federated identity that is as Keycloak's cache has it.
+	Cached bool
 }
 
 // Listing is the result of reading a whole realm.
@@ -51,4 +65,7 @@ type Listing struct {
 	Identities []Identity
 	// Shortfall says why the listing is known to have missed users, if it is.
 	Shortfall string
+	// Federations is nil unless a [FederationReader] could tell which the realm has.
+	// Of one that has a Failure, Identities may lack anyone.
+	Federations []Federation
 }

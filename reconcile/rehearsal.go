@@ -107,9 +107,9 @@ func (r *rehearsal) Load(context.Context, portal.Selection) (*portal.Directory, 
 // Roll has no seals, so a dry run compares everyone.
 func (r *rehearsal) Roll(_ context.Context, realm string) (roll portal.Roll, _ error) {
 	for _, id := range slices.Sorted(maps.Keys(r.dir.Users)) {
-		for _, key := range r.dir.Users[id].Keys() {
-			if key.Realm == realm {
-				roll.Marks = append(roll.Marks, portal.Mark{Identity: key.ID, User: id})
+		for _, own := range r.dir.Users[id].Identities {
+			if own.Realm == realm {
+				roll.Marks = append(roll.Marks, portal.Mark{Identity: own.ID, User: id, Federation: own.Federation, Enabled: own.Status == portal.StatusEnabled})
 			}
 		}
 	}

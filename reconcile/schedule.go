@@ -18,8 +18,9 @@ const (
 )
 
 // Run does the engine's own work until ctx ends: a sweep at the start, on the
-// schedule and on request; following dashboards; ending grants on time; and watching for a held
-// Keycloak to recover. A value on wake says that a sweep may have been requested.
+// schedule and on request; following directories and dashboards; ending grants on time;
+// and watching for a held Keycloak to recover. A value on wake says that a sweep may have
+// been requested.
 //
 // Sweeps never overlap. Scheduled times that pass during one are skipped, and
 // one that fails is tried again with backoff.
@@ -30,6 +31,9 @@ func (e *Engine) Run(ctx context.Context, wake <-chan struct{}) {
 	for _, t := range e.Settings().Subsystems {
 		wg.Go(func() { e.keep(ctx, t.Name) })
 		wg.Go(func() { e.every(ctx, sharePoll, "cannot follow the dashboards of "+t.Name, e.dashboardWatch(t.Name)) })
+	}
+	for _, realm := range e.Settings().RealmNames() {
+		wg.Go(func() { e.watchDirectories(ctx, realm) })
 	}
 	e.runSweeps(ctx, wake)
 	wg.Wait()

@@ -59,12 +59,12 @@ func (s *sealer) add(id *Identity, user string, updated int64) {
 
 func (s *sealer) of(id *Identity, user string, updated int64) seal {
 	s.text = binary.AppendVarint(s.text[:sha256.Size], updated)
-	for _, flag := range [...]bool{id.EmailVerified, id.Disabled, id.Gone, id.ServiceAccount, id.DisableStored, id.Outage} {
+	for _, flag := range [...]bool{id.EmailVerified, id.Disabled, id.Gone, id.ServiceAccount, id.DisableStored, id.Outage, id.Unimported, id.Cached} {
 		if s.text = append(s.text, 0); flag {
 			s.text[len(s.text)-1] = 1
 		}
 	}
-	s.write(user, id.Realm, id.ID, id.Username, id.Email, id.FirstName, id.LastName, id.Federation, id.Doubt)
+	s.write(user, id.Realm, id.ID, id.Username, id.Email, id.FirstName, id.LastName, id.Federation, id.Doubt, id.FederationName, id.FederationSettings, id.Refusal)
 	slices.SortFunc(id.Groups, func(a, b mappers.Group) int { return strings.Compare(a.ID, b.ID) })
 	s.text = binary.AppendVarint(s.text, int64(len(id.Groups)))
 	for _, g := range id.Groups {
@@ -72,7 +72,7 @@ func (s *sealer) of(id *Identity, user string, updated int64) seal {
 		s.write(g.Path...)
 	}
 	s.write(id.RealmRoles...)
-	for _, lists := range [...]map[string][]string{id.ClientRoles, id.Attributes} {
+	for _, lists := range [...]map[string][]string{id.ClientRoles, id.Attributes, id.Supplied} {
 		if s.text = binary.AppendVarint(s.text, int64(len(lists))); len(lists) == 0 {
 			continue
 		}

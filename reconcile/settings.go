@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"slices"
+	"time"
 
 	"github.com/robfig/cron/v3"
 
@@ -23,6 +24,8 @@ type Settings struct {
 	// Schedule times the sweeps; nil means that none is scheduled.
 	Schedule   cron.Schedule
 	Subsystems []Target
+	// DirectoryInterval is how often [Engine.Run] asks each directory for changes; 0 leaves them to sweeps.
+	DirectoryInterval time.Duration
 	// Access is what decisions about the subsystems' dashboards go by.
 	Access access.Config
 	// Fingerprint must differ whenever the program, or anything above that bears on users,

@@ -25,23 +25,32 @@ type survey struct {
 	mu     sync.Mutex
 	known  []bool
 	sealer *sealer
-	// changed can be applied as listed; suspects must be read by id first.
+	differences
+}
+
+// differences holds whom a survey found to differ.
+type differences struct {
+	// changed can be applied as listed; suspects must be read by id first, and together.
 	changed  []*Identity
 	suspects errand
+	// federated lose nothing, and are read by id too: a federation's listing only says who may differ.
+	federated errand
 }
 
 // survey goes through the users whom we have, and then through the identities that have none.
-func (s sweeper) survey(ctx context.Context, b batch, listed []Identity) (changed []*Identity, suspects errand, err error) {
-	v := &survey{sweeper: s, batch: b, listed: listed, places: make(map[string]int, len(listed)), known: make([]bool, len(listed)), suspects: errand{}}
+func (s sweeper) survey(ctx context.Context, b batch, listing Listing) (differences, error) {
+	listed := listing.Identities
+	v := &survey{sweeper: s, batch: b, listed: listed, places: make(map[string]int, len(listed)), known: make([]bool, len(listed))}
+	v.suspects, v.federated = errand{}, errand{}
 	for i := range listed {
 		v.places[listed[i].ID] = i
 	}
-	unsealed, err := v.unsealed(ctx)
+	unsealed, err := v.unsealed(ctx, listing.Federations)
 	if err == nil {
 		err = inParallel(ctx, s.width, slices.Collect(slices.Chunk(unsealed, surveyPage)), v.users)
 	}
 	if err != nil {
-		return nil, nil, err
+		return differences{}, err
 	}
 	var strangers []*Identity
 	for i := range listed {
@@ -54,11 +63,11 @@ func (s sweeper) survey(ctx context.Context, b batch, listed []Identity) (change
 	if err == nil && v.sealer.news && b.settings.Fingerprint != "" {
 		err = s.store.Seal(ctx, b.realm.Name, v.sealer.next)
 	}
-	return v.changed, v.suspects, err
+	return v.differences, err
 }
 
 // unsealed returns an identity of each user who has to be compared, and those that are in conflict.
-func (v *survey) unsealed(ctx context.Context) (ids []string, err error) {
+func (v *survey) unsealed(ctx context.Context, federations []Federation) (ids []string, err error) {
 	var roll portal.Roll
 	if err := v.store.View(ctx, func(tx Tx) (err error) {
 		roll, err = tx.Roll(ctx, v.batch.realm.Name)
@@ -71,7 +80,7 @@ func (v *survey) unsealed(ctx context.Context) (ids []string, err error) {
 	for _, user := range roll.Held {
 		held[user] = true
 	}
-	for _, m := range roll.Marks {
+	for _, m := range v.spareOutages(roll.Marks, federations) {
 		identity, i := v.asRead(m.Identity)
 		if m.User != "" && !held[m.User] && v.sealer.holds(identity, m.User, m.Updated) {
 			v.recognise(i)
@@ -181,8 +190,11 @@ func (v *survey) gather(p *planner) {
 	v.sweeper.plan.noteIgnored(p.ignored)
 	v.sweeper.plan.noteConflicts(p.conflicts())
 	for _, r := range p.differing() {
-		identity, _ := v.asRead(r.ID)
-		v.changed = append(v.changed, identity)
+		if identity, _ := v.asRead(r.ID); identity.FederationName == "" {
+			v.changed = append(v.changed, identity)
+		} else {
+			v.federated[r.ID] = request{news: r.news, confirm: true, known: Identity{Federation: r.Federation}}
+		}
 	}
 	for _, r := range p.readings {
 		if _, again := p.again[r.ID]; r.quiet && !r.ignores && !again {
@@ -192,8 +204,11 @@ func (v *survey) gather(p *planner) {
 		}
 	}
 	for id, r := range p.again {
-		r.confirm = r.confirm || v.suspects[id].confirm
-		v.suspects[id] = r
+		if r.confirm = r.confirm || v.suspects[id].confirm; r.imports && !r.confirm {
+			v.federated[id] = r
+		} else {
+			v.suspects[id] = r
+		}
 	}
 }
 

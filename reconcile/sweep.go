@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
 )
@@ -95,7 +96,7 @@ func (s sweeper) run(ctx context.Context, realms []string) error {
 	}
 	var errs []error
 	for range maxPasses {
-		s.plan.Identities, s.plan.ignored, s.plan.conflicts, s.plan.kinds = 0, nil, nil, nil
+		s.plan.Identities, s.plan.ignored, s.plan.conflicts, s.plan.kinds, s.plan.Warnings = 0, nil, nil, nil, nil
 		if errs = s.realms(ctx, realms); errors.Join(errs...) != nil || !slices.ContainsFunc(s.plan.kinds, s.unsettles) {
 			break
 		}
@@ -135,8 +136,8 @@ func (s sweeper) realms(ctx context.Context, names []string) []error {
 // cycle on just those. Whoever would lose something is read again by
 // id, and all of them face the guard together.
 func (s sweeper) realm(ctx context.Context, b batch) error {
-	name := b.realm.Name
-	s.outage = ""
+	name, began := b.realm.Name, time.Now()
+	s.outage, s.refused = "", nil
 	s.progress("reading realm "+name, 0, 0)
 	listing, err := b.realm.Reader.List(ctx, b.realm.Needs(b.settings.Rules))
 	if err != nil {
@@ -146,32 +147,54 @@ func (s sweeper) realm(ctx context.Context, b batch) error {
 	if b.fence, err = s.store.Fence(ctx, name, b.ticket); err != nil {
 		return err
 	}
-	changed, suspects, err := s.survey(ctx, b, listing.Identities)
+	found, err := s.survey(ctx, b, listing)
 	if err != nil {
 		return err
 	}
 
-	if len(suspects) > 0 {
-		s.progress(fmt.Sprintf("reading %d users of realm %s again by id", len(suspects), name), 0, 0)
+	if len(found.suspects) > 0 {
+		s.progress(fmt.Sprintf("reading %d users of realm %s again by id", len(found.suspects), name), 0, 0)
 	}
-	failure := s.cycle(ctx, name, suspects)
+	failure := errors.Join(s.cycle(ctx, name, found.suspects), s.applyListed(ctx, b, found.changed), s.readFederated(ctx, name, found.federated))
+	failure = errors.Join(failure, s.reportFederations(ctx, b, listing, began, failure == nil))
+	if why := cmp.Or(listing.Shortfall, s.outage); why != "" {
+		failure = errors.Join(failure, fmt.Errorf("realm %s: %w: %s", name, ErrIncomplete, why))
+	}
+	if failure == nil && len(found.changed) > surveyPage && !s.dryRun {
+		// Sealing so many now spares the next sweep from comparing them.
+		_, failure = sweeper{s.Engine.job(&Plan{}), s.progress, s.width}.survey(ctx, b, listing)
+	}
+	return failure
+}
+
+// applyListed applies identities as they were listed.
+func (s sweeper) applyListed(ctx context.Context, b batch, changed []*Identity) error {
 	again, done := errand{}, 0
 	for chunk := range slices.Chunk(changed, min(max(sweepChunk, len(changed)/50), surveyPage)) {
 		more, err := s.apply(ctx, b.of(chunk))
 		if err != nil {
-			return errors.Join(failure, err)
+			return err
 		}
 		maps.Copy(again, more)
 		done += len(chunk)
-		s.progress("updating users of realm "+name, done, len(changed))
+		s.progress("updating users of realm "+b.realm.Name, done, len(changed))
 	}
-	failure = errors.Join(failure, s.cycle(ctx, name, again))
-	if why := cmp.Or(listing.Shortfall, s.outage); why != "" {
-		failure = errors.Join(failure, fmt.Errorf("realm %s: %w: %s", name, ErrIncomplete, why))
+	return s.cycle(ctx, b.realm.Name, again)
+}
+
+// readFederated runs the cycle on a few at a time, since Keycloak reads or imports each.
+func (s sweeper) readFederated(ctx context.Context, realm string, all errand) error {
+	done := 0
+	for ids := range slices.Chunk(slices.Sorted(maps.Keys(all)), sweepChunk) {
+		todo := make(errand, len(ids))
+		for _, id := range ids {
+			todo[id] = all[id]
+		}
+		if err := s.cycle(ctx, realm, todo); err != nil {
+			return err
+		}
+		done += len(ids)
+		s.progress("reading federated users of realm "+realm, done, len(all))
 	}
-	if failure == nil && len(changed) > surveyPage && !s.dryRun {
-		// Sealing so many now spares the next sweep from comparing them.
-		_, _, failure = sweeper{s.Engine.job(&Plan{}), s.progress, s.width}.survey(ctx, b, listing.Identities)
-	}
-	return failure
+	return nil
 }

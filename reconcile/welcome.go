@@ -31,15 +31,18 @@ func (p *planner) welcome(r *reading) {
 	identity := portal.Identity{Key: r.key(), LoggedIn: known.LoggedIn}
 	user, why := fresh, "from identity "+r.key().String()
 	switch m := p.match(r, fresh.Profile); {
-	case m.user == nil && due:
+	case !due && (m.user == nil || m.refusal != ""):
+		return
+	case r.Unimported:
+		p.importFirst(r)
+		return
+	case m.user == nil:
 		if p.putOffDisabled(r, r.Outage) {
 			return
 		}
 		if p.dir.Users[fresh.ID] != nil || p.drafts[fresh.ID] != nil {
 			fresh.ID = uuid.NewString()
 		}
-	case m.user == nil || m.refusal != "" && !due:
-		return
 	case m.refusal != "":
 		if !p.recheck(m.user, r) {
 			p.note(&identity, r)
