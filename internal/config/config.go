@@ -96,7 +96,10 @@ type Keycloak struct {
 	CAFile            string        `yaml:"ca_file"`
 	Snapshot          bool          `yaml:"snapshot"`
 	PollInterval      time.Duration `yaml:"poll_interval"`
-	Realms            []Realm       `yaml:"realms"`
+	// DirectoryInterval is DirectorySpec as a duration, and 0 where that is "off".
+	DirectorySpec     string `yaml:"directory_interval"`
+	DirectoryInterval time.Duration
+	Realms            []Realm `yaml:"realms"`
 }
 
 // Realm is one Keycloak realm and the client that reads it.
@@ -249,7 +252,7 @@ func defaults() *Config {
 		Listen:   "127.0.0.1:8470",
 		DataDir:  "data",
 		Log:      Log{Format: "text", LevelName: "info"},
-		Keycloak: Keycloak{PollInterval: 500 * time.Millisecond, Snapshot: true},
+		Keycloak: Keycloak{PollInterval: 500 * time.Millisecond, Snapshot: true, DirectorySpec: "10s"},
 		Sweep:    Sweep{Spec: "*/15 * * * *"},
 		Guard:    Guard{MaxUsers: 10, MaxPercent: 5, Window: 10 * time.Minute},
 	}

@@ -8,11 +8,14 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/realmsync/realmsync/internal/config/document"
 )
 
 const (
-	defaultClientID = "realmsync"
-	minPollInterval = 10 * time.Millisecond
+	defaultClientID      = "realmsync"
+	minPollInterval      = 10 * time.Millisecond
+	minDirectoryInterval = 100 * time.Millisecond
 )
 
 // pastBase matches the addresses that people copy from a token or the admin console.
@@ -48,6 +51,7 @@ func (l *loader) keycloak() {
 	if k.PollInterval < minPollInterval {
 		l.doc.Fault("keycloak.poll_interval", "must be at least %s", minPollInterval)
 	}
+	l.directoryInterval()
 	if len(k.Realms) == 0 {
 		l.doc.Fault("keycloak.realms", "is required: a list of realms, each with a name and a client_secret")
 	}
@@ -67,6 +71,17 @@ func (l *loader) keycloak() {
 		if j := slices.Index(realm.Audiences, ""); j >= 0 {
 			l.doc.Fault(fmt.Sprintf("%s.audiences[%d]", path, j), "must name a client")
 		}
+	}
+}
+
+func (l *loader) directoryInterval() {
+	k := &l.Keycloak
+	if strings.EqualFold(strings.TrimSpace(k.DirectorySpec), "off") {
+		return
+	}
+	var ok bool
+	if k.DirectoryInterval, ok = document.Duration(k.DirectorySpec); !ok || k.DirectoryInterval < minDirectoryInterval {
+		l.doc.Fault("keycloak.directory_interval", "must be a length of time of at least %s, such as 10s or 1m, or off", minDirectoryInterval)
 	}
 }
 

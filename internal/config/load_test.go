@@ -51,7 +51,7 @@ func TestDefaults(t *testing.T) {
 	equal(t, &Config{
 		Path: path, Listen: "127.0.0.1:8470", PublicURL: "http://127.0.0.1:8470", DataDir: filepath.Join(filepath.Dir(path), "data"),
 		Log: Log{Format: "text", LevelName: "info"},
-		Keycloak: Keycloak{URL: "http://kc", Snapshot: true, PollInterval: 500 * time.Millisecond,
+		Keycloak: Keycloak{URL: "http://kc", Snapshot: true, PollInterval: 500 * time.Millisecond, DirectorySpec: "10s", DirectoryInterval: 10 * time.Second,
 			Realms: []Realm{{Name: "acme", ClientID: "realmsync", ClientSecret: "s", LinkByEmail: true}}},
 		Onboarding: Onboarding{Activation: "private"},
 		Access:     access.Config{Default: "deny"},

@@ -42,7 +42,7 @@ func set(v reflect.Value, text string) error {
 		}
 		*into = f
 	case *time.Duration:
-		d, ok := duration(strings.TrimSpace(text))
+		d, ok := Duration(text)
 		if !ok {
 			return errors.New("must be a length of time with its unit, such as 500ms, 30s, 10m, 12h or 90d")
 		}
@@ -53,9 +53,10 @@ func set(v reflect.Value, text string) error {
 	return nil
 }
 
-// duration reads Go's durations and whole days. None is negative.
-func duration(text string) (time.Duration, bool) {
+// Duration reads Go's durations and whole days. None is negative.
+func Duration(text string) (time.Duration, bool) {
 	const day = 24 * time.Hour
+	text = strings.TrimSpace(text)
 	if days, ok := strings.CutSuffix(text, "d"); ok {
 		n, err := strconv.ParseInt(days, 10, 64)
 		return time.Duration(n) * day, err == nil && n >= 0 && n <= int64(math.MaxInt64/day)
