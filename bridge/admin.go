@@ -85,9 +85,8 @@ func (a *admin) getOnce(ctx context.Context, path string, query url.Values, out 
 		return err
 	}
 	resp, err := a.client.GetRequestWithBearerAuth(ctx, token.value).SetQueryParamsFromValues(query).Get(a.base + path)
-	if err = decode(resp, err, out); status(err) == http.StatusUnauthorized || status(err) == http.StatusForbidden {
-		a.tokens.drop(token)
-	}
+	err = decode(resp, err, out)
+	a.tokens.dropIfRefused(token, err)
 	return wrap("GET "+path, err)
 }
 
@@ -174,7 +173,7 @@ func absent(err error, thing string) bool {
 func transient(err error) bool {
 	code := status(err)
 	return !errors.Is(err, errSignIn) && (code == http.StatusUnauthorized || code == http.StatusTooManyRequests || code >= 500) ||
-		errors.Is(err, errUnreachable) && !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, errGarbled)
+		errors.Is(err, errUnreachable) && !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, errGarbled) || errors.Is(err, errBrokenRows)
 }
 
 // at joins path segments, each of which stays one segment.

@@ -58,6 +58,8 @@ type question struct {
 	} `json:"groups"`
 	RealmRoles  []string            `json:"realmRoles"`
 	ClientRoles map[string][]string `json:"clientRoles"`
+	// Cached is set for a federated user whom Keycloak has from its cache.
+	Cached bool `json:"cached"`
 }
 
 type answer struct {
@@ -124,7 +126,7 @@ func (a *Admission) answer(ctx context.Context, body []byte) ([]byte, error) {
 // identityIn is as wary of an attribute that users can edit as a read is.
 func (r *Realm) identityIn(ctx context.Context, q question, needs mappers.Needs) (reconcile.Identity, error) {
 	id := q.User.identity(r.name, needs.Attributes)
-	id.RealmRoles, id.ClientRoles = q.RealmRoles, q.ClientRoles
+	id.RealmRoles, id.ClientRoles, id.Cached = q.RealmRoles, q.ClientRoles, q.Cached && !r.options.NoSnapshot
 	for _, g := range q.Groups {
 		if len(g.Path) > 0 {
 			id.Groups = append(id.Groups, mappers.Group(g))

@@ -11,7 +11,10 @@ import (
 )
 
 // widths holds the least number of fields in each kind of row. A later jar may add fields and kinds.
-var widths = map[string]int{"snapshot": 3, "group": 4, "role": 4, "composite": 3, "group_role": 3, "user": 9, "member": 3, "user_role": 3, "attribute": 5}
+var widths = map[string]int{
+	"snapshot": 3, "group": 4, "role": 4, "composite": 3, "group_role": 3, "user": 9, "member": 3, "user_role": 3, "attribute": 5,
+	"federation": 7, "warning": 3, "alias": 3, "absent": 3, "note": 4, "changed": 3, "left": 2, "found": 2,
+}
 
 // assembly joins a snapshot's rows into identities. Its maps are by ids as they are written.
 // A row about something unknown is skipped: that is a service account, or is newer than its own
@@ -38,20 +41,40 @@ type branch struct {
 	needed bool
 }
 
-func readSnapshot(body io.Reader, realm string, needs mappers.Needs) ([]reconcile.Identity, error) {
-	a := &assembly{
+func newAssembly(realm string, needs mappers.Needs) *assembly {
+	return &assembly{
 		realm: realm, needs: needs, index: map[string]int{},
 		groups: map[string]*branch{}, claims: map[string]claim{}, parts: map[string][]string{}, reaches: map[string][]claim{},
 	}
-	if err := readRows(body, a.take); err != nil {
+}
+
+func readSnapshot(body io.Reader, realm string, needs mappers.Needs) ([]reconcile.Identity, error) {
+	a := newAssembly(realm, needs)
+	if err := a.read(body, a.take); err != nil {
 		return nil, err
+	}
+	return a.identities, nil
+}
+
+// read hands take the rows after the header, and then finishes the identities.
+func (a *assembly) read(body io.Reader, take func(fields [][]byte) error) error {
+	if err := readRows(body, func(f [][]byte) error {
+		switch {
+		case len(f) < widths[string(f[0])]:
+			return errors.New("it lacks fields")
+		case !a.begun:
+			return a.begin(f)
+		}
+		return take(f)
+	}); err != nil {
+		return err
 	} else if !a.begun {
-		return nil, errors.New("it has no header")
+		return errors.New("it has no header")
 	}
 	// Like the admin API's reader, this one shows every group to the needs.
 	for id := range a.groups {
 		if _, err := a.resolve(id, 0); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	for i := range a.identities {
@@ -59,16 +82,10 @@ func readSnapshot(body io.Reader, realm string, needs mappers.Needs) ([]reconcil
 			merge(id, &mappers.Identity{ClientRoles: id.ClientRoles})
 		}
 	}
-	return a.identities, nil
+	return nil
 }
 
 func (a *assembly) take(f [][]byte) error {
-	if len(f) < widths[string(f[0])] {
-		return errors.New("it lacks fields")
-	}
-	if !a.begun {
-		return a.begin(f)
-	}
 	switch string(f[0]) {
 	case "group":
 		a.groups[string(f[1])] = &branch{parent: string(f[2]), name: text(f[3])}
@@ -113,11 +130,15 @@ func (a *assembly) role(id string, c claim) {
 	}
 }
 
-func (a *assembly) user(f [][]byte) error {
-	u := user{
+func userIn(f [][]byte) user {
+	return user{
 		ID: text(f[1]), Username: text(f[2]), Email: text(f[3]), EmailVerified: string(f[4]) == "true",
 		FirstName: text(f[5]), LastName: text(f[6]), Enabled: new(string(f[7]) == "true"),
 	}
+}
+
+func (a *assembly) user(f [][]byte) error {
+	u := userIn(f)
 	switch _, repeat := a.index[string(f[1])]; {
 	case u.key() == "" || repeat || !*u.Enabled && string(f[7]) != "false":
 		return errors.New("it is no user, or one for the second time")

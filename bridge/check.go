@@ -31,7 +31,9 @@ func (r *Realm) Check(ctx context.Context, needs mappers.Needs, polling bool) []
 	}
 	var count int
 	err = r.quick.get(ctx, "/users/count", nil, &count)
-	findings := []Finding{r.checkRoles(held, needs), {Name: "users", Detail: fmt.Sprintf("%d can be read", count), Err: err}, r.checkReader(ctx, needs)}
+	users := Finding{Name: "users", Detail: fmt.Sprintf("%d can be read", count), Err: err}
+	readers := r.checkReaders(ctx, needs)
+	findings := append([]Finding{r.checkRoles(held, needs, r.jarSeen.Load()), users}, readers...)
 	for _, name := range slices.Sorted(maps.Keys(needs.ClientRoles)) {
 		f := Finding{Name: "client " + name, Detail: "its roles can be read"}
 		var found []client
@@ -59,7 +61,7 @@ func (r *Realm) Check(ctx context.Context, needs mappers.Needs, polling bool) []
 	return findings
 }
 
-func (r *Realm) checkRoles(held *token, needs mappers.Needs) Finding {
+func (r *Realm) checkRoles(held *token, needs mappers.Needs, throughJar bool) Finding {
 	f := Finding{Name: "client", Detail: "signs in, and has the roles that it needs", Err: r.tokens.require(held, rolesFor(needs)...)}
 	excess := slices.DeleteFunc(slices.Clone(held.roles), func(role string) bool {
 		return strings.HasPrefix(role, "view-") || strings.HasPrefix(role, "query-")
@@ -67,7 +69,7 @@ func (r *Realm) checkRoles(held *token, needs mappers.Needs) Finding {
 	switch {
 	case len(excess) > 0:
 		f.Warning = "it can change the realm, and realmsync only reads: take away " + strings.Join(slices.Sorted(slices.Values(excess)), ", ")
-	case !held.may(viewRealm):
+	case !held.may(viewRealm) && !throughJar:
 		f.Warning = "it cannot see whether a user federation is switched off, nor each outage of one: give it " + viewRealm
 	case needs.RealmRole != nil && !held.may(viewClients):
 		f.Warning = "a sweep cannot see realm roles that come through a client's composite role: if you have any, give it " + viewClients

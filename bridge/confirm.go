@@ -13,17 +13,23 @@ import (
 	"github.com/realmsync/realmsync/reconcile"
 )
 
-// Confirm implements [reconcile.Reader].
+// Confirm implements [reconcile.Reader]. Through the jar, it also drops the federated
+// users who are present from Keycloak's cache, so that their tokens follow.
 //
-// While a directory is down Keycloak still answers 200, with users who are
-// disabled or in no group, and it may keep those answers in its cache after the
-// directory is back. So each federation is probed before and after the read, and
-// what a federated user lacks is looked for again from the side of the group or
+// The admin API answers 200 while a directory is down, with users who are disabled
+// or in no group, and Keycloak may keep those answers in its cache after the directory
+// is back. So without the jar each federation is probed before and after the read,
+// and what a federated user lacks is looked for again from the side of the group or
 // role, which is not cached.
 func (r *Realm) Confirm(ctx context.Context, known []reconcile.Identity, needs mappers.Needs) ([]reconcile.Identity, error) {
 	reader, err := r.newUserReader(ctx, needs)
 	if err != nil {
 		return nil, err
+	}
+	if federated, err := r.federated(ctx); err != nil {
+		return nil, err
+	} else if federated {
+		return reader.readFederated(ctx, known, purposeRefresh)
 	}
 	down := outages{}
 	if err := r.probe(ctx, known, down); err != nil {

@@ -85,8 +85,12 @@ func spells(segments []string, path string) bool {
 	return path == plain.String() || path == escaped.String()
 }
 
-// Members implements [reconcile.Reader].
+// Members implements [reconcile.Reader]. Where the jar reads federations it finds no
+// group, since only a listing shows whom their mappers put in one.
 func (r *Realm) Members(ctx context.Context, id string, limit int) (ids []string, found bool, err error) {
+	if federated, err := r.federated(ctx); err != nil || federated {
+		return nil, false, err
+	}
 	down := outages{}
 	err = r.watch(ctx, down, func() (err error) {
 		ids, found, err = r.members(ctx, id, limit)

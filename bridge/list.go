@@ -16,8 +16,9 @@ import (
 	"github.com/realmsync/realmsync/reconcile"
 )
 
-// List implements [reconcile.Reader]. It takes the jar's snapshot where there is a
-// whole one, and otherwise reads the admin API.
+// List implements [reconcile.Reader]. It reads a realm that has federations through
+// the jar. Of any other, it takes the jar's snapshot where there is a whole one. Failing
+// those, it reads the admin API.
 func (r *Realm) List(ctx context.Context, needs mappers.Needs) (reconcile.Listing, error) {
 	held, err := r.tokens.fresh(ctx)
 	if err == nil {
@@ -29,6 +30,19 @@ func (r *Realm) List(ctx context.Context, needs mappers.Needs) (reconcile.Listin
 	if err != nil {
 		return reconcile.Listing{}, err
 	}
+	federations, err := r.Federations(ctx)
+	if err != nil {
+		return reconcile.Listing{}, err
+	} else if len(federations) > 0 {
+		return r.listFederated(ctx, needs)
+	}
+	listing, err := r.listStored(ctx, needs)
+	listing.Federations = federations
+	return listing, err
+}
+
+// listStored serves a realm that has no federation, or no jar to read one.
+func (r *Realm) listStored(ctx context.Context, needs mappers.Needs) (reconcile.Listing, error) {
 	identities, err := r.snapshot(ctx, needs, true)
 	if err == nil || ctx.Err() != nil {
 		return reconcile.Listing{Identities: identities}, err

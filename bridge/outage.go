@@ -30,23 +30,30 @@ func (o outages) shortfall() string {
 
 // component is a user federation's entry in the realm.
 type component struct {
-	ID, ProviderID string
-	Config         struct{ Enabled []string }
+	ID, Name, ProviderID string
+	Config               struct{ Enabled []string }
+}
+
+const ldapProvider = "ldap"
+
+// components returns the realm's user federations, which are known only with view-realm.
+func (r *Realm) components(ctx context.Context) (federations []component, known bool, err error) {
+	held, err := r.tokens.get(ctx)
+	if err != nil || !held.may(viewRealm) {
+		return nil, false, err
+	}
+	err = r.quick.get(ctx, "/components", url.Values{"type": {"org.keycloak.storage.UserStorageProvider"}}, &federations)
+	return federations, err == nil, err
 }
 
 // standIns returns a made-up user of each LDAP federation, to probe it with: while
 // it is down, Keycloak lists none of the users whom it has not imported. Other
 // providers may fail on an id that they did not make. Without view-realm there are none.
 func (r *Realm) standIns(ctx context.Context) ([]reconcile.Identity, error) {
-	held, err := r.tokens.get(ctx)
-	if err != nil || !held.may(viewRealm) {
-		return nil, err
-	}
-	var federations []component
-	err = r.quick.get(ctx, "/components", url.Values{"type": {"org.keycloak.storage.UserStorageProvider"}}, &federations)
+	federations, _, err := r.components(ctx)
 	var identities []reconcile.Identity
 	for _, f := range federations {
-		if f.ProviderID == "ldap" {
+		if f.ProviderID == ldapProvider {
 			identities = append(identities, r.gone("f:"+f.ID+":realmsync-probe"))
 		}
 	}

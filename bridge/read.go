@@ -24,6 +24,11 @@ func (r *Realm) Read(ctx context.Context, ids []string, needs mappers.Needs) ([]
 	if err != nil {
 		return nil, err
 	}
+	if federated, err := r.federated(ctx); err != nil {
+		return nil, err
+	} else if federated {
+		return reader.readFederated(ctx, withIDs(ids), purposeRead)
+	}
 	// Only the admin API says that someone is gone.
 	together := r.readTogether(ctx, ids, reader.needs)
 	return each(ctx, ids, func(ctx context.Context, id string) (reconcile.Identity, error) {

@@ -33,7 +33,7 @@ type RealmOptions struct {
 	// ClientID is a confidential client whose service account has view-users.
 	ClientID     string
 	ClientSecret string
-	// NoSnapshot has sweeps read the admin API even where the jar could serve them.
+	// NoSnapshot has the admin API read even where the jar could serve, for federations too.
 	NoSnapshot bool
 	// TLS and Log may be nil.
 	TLS *tls.Config
@@ -53,6 +53,8 @@ type Realm struct {
 	// serviceAccounts holds the ids known to be those of clients, which never changes.
 	serviceAccounts sync.Map
 	snapshotFailed  atomic.Pointer[time.Time]
+	// jarSeen is set once a jar that reads federations has answered.
+	jarSeen atomic.Bool
 }
 
 var _ reconcile.Reader = (*Realm)(nil)
@@ -83,6 +85,11 @@ func (r *Realm) Ping(ctx context.Context) error {
 func (r *Realm) Find(ctx context.Context, text string) ([]string, error) {
 	if text == "" {
 		return nil, nil
+	}
+	if federated, err := r.federated(ctx); err != nil {
+		return nil, err
+	} else if federated {
+		return r.findFederated(ctx, text)
 	}
 	for _, field := range []string{"username", "email"} {
 		if users, err := r.search(ctx, url.Values{field: {text}, "exact": {"true"}}); err != nil || len(users) > 0 {

@@ -51,6 +51,7 @@ func readRows(body io.Reader, fn func(fields [][]byte) error) error {
 
 var (
 	escapes   = strings.NewReplacer(`\\`, "", `\t`, "", `\n`, "")
+	escaper   = strings.NewReplacer(`\`, `\\`, "\t", `\t`, "\n", `\n`)
 	unescaper = strings.NewReplacer(`\\`, `\`, `\t`, "\t", `\n`, "\n")
 )
 

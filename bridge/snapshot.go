@@ -3,12 +3,10 @@ package bridge
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/realmsync/realmsync/mappers"
@@ -17,7 +15,7 @@ import (
 
 const (
 	snapshotPath = "/realmsync/snapshot"
-	// snapshotSilence is how long a snapshot may stall. It has no other deadline, since realms differ in size.
+	// snapshotSilence is how long a snapshot may stall.
 	snapshotSilence = time.Minute
 	// From fewIDs on, one call of the jar is cheaper than the admin API's. It takes up to manyIDs.
 	fewIDs, manyIDs = 3, 500
@@ -35,35 +33,29 @@ func (r *Realm) snapshot(ctx context.Context, needs mappers.Needs, users bool, i
 	if err != nil {
 		return nil, err
 	}
-	query := url.Values{"attribute": needs.Attributes}
-	for part, wanted := range map[string]bool{"users": users, "groups": users && needs.Group != nil, "roles": rolesFor(needs) != nil} {
-		if wanted {
-			query.Add("part", part)
-		}
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	stalled := time.AfterFunc(snapshotSilence, cancel)
-	defer stalled.Stop()
-	method := http.MethodGet
+	c := call{method: http.MethodGet, path: snapshotPath, query: url.Values{}, silence: snapshotSilence}
 	if len(ids) > 0 {
-		method = http.MethodPost
+		c = posting(snapshotPath, url.Values{}, url.Values{"user": ids}, snapshotSilence)
 	}
-	req, err := http.NewRequestWithContext(ctx, method, r.bulk.base+snapshotPath+"?"+query.Encode(), strings.NewReader(url.Values{"user": ids}.Encode()))
-	if err != nil {
-		return nil, err
+	if users {
+		c.query.Add("part", "users")
+	} else {
+		needs.Group = nil
 	}
-	req.Header = http.Header{"Authorization": {"Bearer " + held.value}, "User-Agent": {"realmsync"}, "Content-Type": {"application/x-www-form-urlencoded"}}
-	resp, err := r.bulk.client.RestyClient().GetClient().Transport.RoundTrip(req)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", errUnreachable, err)
+	var identities []reconcile.Identity
+	err = r.stream(ctx, held, c, needs, func(body io.Reader) (err error) {
+		identities, err = readSnapshot(body, r.name, needs)
+		return err
+	})
+	return identities, err
+}
+
+// everyGroup widens needs for a read by id, which also tells of the groups that give nothing.
+func everyGroup(needs mappers.Needs) mappers.Needs {
+	if needs.Group != nil {
+		needs.Group = func([]string) bool { return true }
 	}
-	defer resp.Body.Close()
-	if resp.StatusCode != http.StatusOK {
-		body, _ := io.ReadAll(io.LimitReader(resp.Body, 4096))
-		return nil, refusalOf(resp.StatusCode, body)
-	}
-	return readSnapshot(watched{resp.Body, stalled}, r.name, needs)
+	return needs
 }
 
 // readTogether returns, by id, whom the jar can tell of. After a failure it leaves the jar alone for a minute.
@@ -71,9 +63,7 @@ func (r *Realm) readTogether(ctx context.Context, ids []string, needs mappers.Ne
 	if failed := r.snapshotFailed.Load(); len(ids) < fewIDs || failed != nil && time.Since(*failed) < time.Minute {
 		return nil
 	}
-	if needs.Group != nil {
-		needs.Group = func([]string) bool { return true }
-	}
+	needs = everyGroup(needs)
 	found := make(map[string]reconcile.Identity, len(ids))
 	for part := range slices.Chunk(ids, manyIDs) {
 		ctx, cancel := context.WithTimeout(ctx, quickTimeout)
@@ -90,17 +80,6 @@ func (r *Realm) readTogether(ctx context.Context, ids []string, needs mappers.Ne
 	return found
 }
 
-// watched puts a timer off with each read.
-type watched struct {
-	io.Reader
-	timer *time.Timer
-}
-
-func (w watched) Read(p []byte) (int, error) {
-	w.timer.Reset(snapshotSilence)
-	return w.Reader.Read(p)
-}
-
 // whyNoSnapshot words the failure of a snapshot, and reports whether it is one to expect.
 func whyNoSnapshot(err error) (why string, expected bool) {
 	switch said := keycloakSaid(err); {
@@ -112,15 +91,4 @@ func whyNoSnapshot(err error) (why string, expected bool) {
 		return said, true
 	}
 	return "the snapshot failed: " + err.Error(), false
-}
-
-func (r *Realm) checkReader(ctx context.Context, needs mappers.Needs) Finding {
-	f := Finding{Name: "reader", Detail: "sweeps read the jar's snapshot"}
-	if _, err := r.snapshot(ctx, needs, false); err != nil {
-		why, expected := whyNoSnapshot(err)
-		if f.Detail = "sweeps read the admin API, because " + why; !expected {
-			f.Warning = f.Detail
-		}
-	}
-	return f
 }

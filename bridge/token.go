@@ -84,6 +84,12 @@ func (t *tokens) valid() *token {
 
 func (t *tokens) drop(refused *token) { t.current.CompareAndSwap(refused, nil) }
 
+func (t *tokens) dropIfRefused(used *token, err error) {
+	if status(err) == http.StatusUnauthorized || status(err) == http.StatusForbidden {
+		t.drop(used)
+	}
+}
+
 func (t *tokens) require(held *token, roles ...string) error {
 	missing := slices.DeleteFunc(slices.Clone(roles), held.may)
 	if len(missing) == 0 {

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
+
+	"github.com/realmsync/realmsync/mappers"
 )
 
 // ErrToken is wrapped by the error for a token that is at fault. Any other error
@@ -113,15 +115,10 @@ func (r *Realm) IsServiceAccount(ctx context.Context, id string) (bool, error) {
 	if _, ok := r.serviceAccounts.Load(id); ok {
 		return true, nil
 	}
-	var record user
-	if err := r.quick.get(ctx, at("users", id), nil, &record); absent(err, "user") {
-		return false, nil
-	} else if err != nil {
+	read, err := r.Read(ctx, []string{id}, mappers.Needs{})
+	if err != nil || !read[0].ServiceAccount {
 		return false, err
 	}
-	is, err := r.isServiceAccount(ctx, record)
-	if is = is && err == nil; is {
-		r.serviceAccounts.Store(id, true)
-	}
-	return is, err
+	r.serviceAccounts.Store(id, true)
+	return true, nil
 }

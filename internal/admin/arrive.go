@@ -86,7 +86,7 @@ func (s Session) fetch(ctx context.Context, key portal.Key) (reconcile.Identity,
 	switch {
 	case err != nil:
 		return reconcile.Identity{}, fmt.Errorf("%w: %w", ErrUnavailable, err)
-	case read[0].Gone || read[0].ServiceAccount:
+	case read[0].Gone || read[0].ServiceAccount || read[0].Unimported || read[0].ID != key.ID:
 		return read[0], portal.Refuse(portal.ErrNotFound, "realm %s has no person with the id %q: copy it from the user's page in Keycloak", key.Realm, key.ID)
 	}
 	return read[0], nil
