@@ -33,7 +33,7 @@ func (c *cli) sync() *cobra.Command {
 
 // concludeSweep prints a plan, and returns the exit status for it.
 func (c *cli) concludeSweep(plan reconcile.Plan, err error) error {
-	if err == nil || len(plan.Changes) > 0 || plan.Held() {
+	if err == nil || len(plan.Changes)+len(plan.Warnings) > 0 || plan.Held() {
 		err = errors.Join(err, c.print(plan, func(p *render.Page) { p.Sweep(plan) }))
 	}
 	switch {

@@ -22,6 +22,11 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "Changes take over 5 seconds to apply"}
+      - alert: RealmsyncDirectoryLagHigh
+        expr: min by (realm, directory) (realmsync_directory_lag_seconds) > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "Changes in the directory {{ $labels.directory }} of realm {{ $labels.realm }} are not arriving"}
       - alert: RealmsyncQueueStuck
         expr: max by (queue) (min_over_time(realmsync_queue_depth[10m]) > 0 and deriv(realmsync_queue_depth[10m]) >= 0)
         for: 5m

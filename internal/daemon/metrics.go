@@ -51,9 +51,9 @@ func (d *daemon) metricsHandler() http.Handler {
 // scrape is the gauges that are read afresh, and so are the same on every replica.
 type scrape chan<- prometheus.Metric
 
-// gauge takes no label, or one's name and value.
-func (s scrape) gauge(name, help string, value float64, label ...string) {
-	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("realmsync_"+name, help, label[:len(label)/2], nil), prometheus.GaugeValue, value, label[len(label)/2:]...)
+// gauge takes the names of any labels, and then their values.
+func (s scrape) gauge(name, help string, value float64, labels ...string) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("realmsync_"+name, help, labels[:len(labels)/2], nil), prometheus.GaugeValue, value, labels[len(labels)/2:]...)
 }
 
 // gauges describes nothing, since which there are depends on what answers.
@@ -89,10 +89,28 @@ func (d *daemon) collectRealms(ctx context.Context, s scrape) error {
 		s.gauge("sweep_failing", "1 if the last sweep failed.", flag(r.Failure != ""), "realm", name)
 		s.gauge("identities", "Identities that are not deleted.", float64(r.Identities), "realm", name)
 		s.gauge("conflicts", "Identities in conflict.", float64(r.Conflicts), "realm", name)
+		if err := d.collectDirectories(ctx, s, name); err != nil {
+			return err
+		}
 	}
 	heard, err := bridge.LastHeard(ctx, d.Store)
 	if err == nil && d.Config.Keycloak.HintSecret != "" {
 		s.gauge("jar_silence_seconds", "Since any jar was heard.", time.Since(cmp.Or(heard, d.started)).Seconds())
+	}
+	return err
+}
+
+// collectDirectories leaves out those that are switched off. Of two with one name, it gives the greater lag.
+func (d *daemon) collectDirectories(ctx context.Context, s scrape, realm string) error {
+	federations, err := d.Store.Federations(ctx, realm)
+	lags := map[string]time.Duration{}
+	for _, f := range federations {
+		if f.Directory && !f.Off && d.Config.Keycloak.Snapshot {
+			lags[f.Name] = max(lags[f.Name], f.Lag)
+		}
+	}
+	for name, lag := range lags {
+		s.gauge("directory_lag_seconds", "Since the portal was last known to have the directory's every change.", lag.Seconds(), "realm", "directory", realm, name)
 	}
 	return err
 }

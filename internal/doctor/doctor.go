@@ -66,7 +66,7 @@ func Run(ctx context.Context, a *app.App) []Check {
 		d.subsystem(ctx, s)
 	}
 	if connected {
-		for _, check := range []func(context.Context) error{d.roles, d.daemon, d.sweeps, d.holds, d.accounts} {
+		for _, check := range []func(context.Context) error{d.roles, d.daemon, d.sweeps, d.federations, d.holds, d.accounts} {
 			if err := check(ctx); err != nil {
 				d.add("database", Failure, err.Error(), "")
 			}

@@ -39,6 +39,20 @@ type Reading struct {
 	Pending []mappers.Grant `json:"pending"`
 	// Ignored holds the claims that give nothing, near misses first.
 	Ignored []mappers.Ignored `json:"ignored"`
+	// Directory names the user federation that the jar read the identity from.
+	// Supplied holds the values that came from there, and not from Keycloak itself.
+	Directory string     `json:"directory,omitempty"`
+	Supplied  []Supplied `json:"supplied,omitempty"`
+	// Note says what else the directory tells of them, such as that they are disabled there.
+	Note string `json:"note,omitempty"`
+
+	refused bool
+}
+
+// Supplied is a group, a role or an attribute's value, named as a grant names it.
+type Supplied struct {
+	From  string `json:"from"`
+	Value string `json:"value"`
 }
 
 // Finder looks users up in a realm by id, username or email.
@@ -123,7 +137,7 @@ func (e *explainer) user(ctx context.Context, user *portal.User) Explanation {
 		}
 	}
 	for _, id := range user.Identities {
-		if id.Status != portal.StatusDeleted && !user.Erased {
+		if (id.Status != portal.StatusDeleted || id.Federation != "") && !user.Erased {
 			x.Keycloak = append(x.Keycloak, e.read(ctx, id, user))
 		}
 	}
@@ -138,6 +152,8 @@ func (e *explainer) stranger(ctx context.Context, key portal.Key) Explanation {
 	switch {
 	case id.Conflict != "":
 		x.Standing = "No user, because of a conflict: " + id.Conflict + "."
+	case len(x.Keycloak[0].Pending) > 0 && x.Keycloak[0].refused:
+		x.Standing = "No user, although a rule matches: Keycloak cannot import their entry."
 	case len(x.Keycloak[0].Pending) > 0:
 		x.Standing = "No user yet, although a rule matches: the daemon or `realmsync sync` will create one."
 	default:
@@ -157,12 +173,17 @@ func (e *explainer) read(ctx context.Context, id portal.Identity, user *portal.U
 	defer cancel()
 	realm, rules := e.settings.Realms[i], e.settings.Rules
 	read, err := realm.Reader.Read(ctx, []string{id.ID}, realm.Needs(rules))
+	if err == nil {
+		r.fromFederation(read[0])
+	}
 	switch {
 	case err != nil:
 		r.Error = err.Error()
-	case read[0].Gone:
+	case read[0].Gone && r.Directory == "" && id.Status != portal.StatusDeleted:
 		r.Error = "Keycloak no longer has this user"
-	default:
+	case r.Directory != "" && read[0].Disabled && read[0].Doubt != "":
+		r.Error = read[0].Doubt
+	case !read[0].Gone:
 		result := rules.Map(read[0].Identity, mappers.Standing{LoggedIn: id.LoggedIn, AdminCreated: user.AdminCreated}, e.catalog)
 		r.Ignored = append(append(r.Ignored, result.Ignored...), result.Unmatched...)
 		next := user.Clone()
@@ -177,6 +198,26 @@ func (e *explainer) read(ctx context.Context, id portal.Identity, user *portal.U
 	return r
 }
 
+func (r *Reading) fromFederation(id reconcile.Identity) {
+	r.Directory = id.FederationName
+	for _, from := range slices.Sorted(maps.Keys(id.Supplied)) {
+		for _, value := range id.Supplied[from] {
+			r.Supplied = append(r.Supplied, Supplied{from, value})
+		}
+	}
+	switch {
+	case r.Directory == "":
+	case id.Gone:
+		r.Note = "Their entry is not found there."
+	case id.Refusal != "":
+		r.Note, r.refused = "Keycloak cannot import "+id.Refusal+".", true
+	case id.Unimported:
+		r.Note = "Keycloak has not imported them yet."
+	case id.Disabled && !id.DisableStored && id.Doubt == "":
+		r.Note = "They are disabled there."
+	}
+}
+
 func standing(user *portal.User) string {
 	switch {
 	case user.Erased:
@@ -188,7 +229,7 @@ func standing(user *portal.User) string {
 	case user.Blocked == portal.BlockNoEntitlement:
 		return "Blocked: require_entitlement is on, and no mapping or instance_admins entry matches. No grant is in effect."
 	case user.Blocked != "":
-		return "Blocked: " + string(user.Blocked) + " in Keycloak. No grant is in effect."
+		return "Blocked: " + string(user.Blocked) + " in " + where(user) + ". No grant is in effect."
 	case user.State == portal.StateNew:
 		return "New: waits for a mapped grant or for `realmsync users setup`. No grant is in effect."
 	case !user.Live():
@@ -196,4 +237,13 @@ func standing(user *portal.User) string {
 	default:
 		return "Active: the grants are in effect."
 	}
+}
+
+// where says where a user may have been disabled or deleted.
+func where(user *portal.User) string {
+	var federated portal.Identity
+	for _, id := range user.Identities {
+		federated.Federation = cmp.Or(federated.Federation, id.Federation)
+	}
+	return federated.Where()
 }

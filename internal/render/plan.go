@@ -52,6 +52,7 @@ func (p *Page) Sweep(plan reconcile.Plan) {
 	for _, id := range plan.Conflicts {
 		p.Line("  %s (%s): %s", id.Username, id.Key, id.Conflict)
 	}
+	section(p, "Warnings", plan.Warnings, func(w reconcile.Warning) { p.Line("  %s (realm %s): %s", w.Federation, w.Realm, w.Text) })
 	held := 0
 	for _, h := range plan.Holds {
 		if h.State == portal.HoldPending {
@@ -67,7 +68,7 @@ func (p *Page) Sweep(plan reconcile.Plan) {
 	if held > 0 {
 		summary += fmt.Sprintf("; %s held", count(held, "removal"))
 	}
-	if len(plan.Changes)+len(plan.Ignored)+len(plan.Conflicts)+len(plan.Parked)+held > 0 {
+	if len(plan.Changes)+len(plan.Ignored)+len(plan.Conflicts)+len(plan.Parked)+len(plan.Warnings)+held > 0 {
 		p.Line("")
 	}
 	p.Line("Compared %s: %s.", count(plan.Identities, "Keycloak user"), summary)

@@ -102,8 +102,24 @@ func (p *Page) Explanation(x explain.Explanation) {
 		if r.Error != "" {
 			p.Heading("Identity %s could not be checked against Keycloak: %s", r.Key, r.Error)
 		}
+		p.directory(r)
 		section(p, "Wanted, and not applied yet", r.Pending, p.grant)
 		p.ignored(r.Ignored)
+	}
+}
+
+func (p *Page) directory(r explain.Reading) {
+	if r.Directory == "" || r.Error != "" {
+		return
+	}
+	p.Heading("From the directory %s", r.Directory)
+	if r.Note != "" {
+		p.Line("  %s", r.Note)
+	} else if len(r.Supplied) == 0 {
+		p.Line("  nothing that a rule reads")
+	}
+	for _, v := range r.Supplied {
+		p.Line("  %s\t%s", v.From, v.Value)
 	}
 }
 
