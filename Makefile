@@ -12,7 +12,7 @@ JAR          := keycloak-spi/target/realmsync-spi.jar
 # Folders are listed too, so that deleting a source rebuilds the jar.
 JAR_SOURCES  := keycloak-spi/pom.xml $(shell find keycloak-spi/src/main)
 
-.PHONY: build test lint demo bench bench-peers chaos fuzz dist check-deploy clean
+.PHONY: build test test-directory lint demo bench bench-peers chaos fuzz dist check-deploy clean
 # The targets share Maven's output folder and apt's lock.
 .NOTPARALLEL:
 
@@ -33,10 +33,16 @@ test:
 	@touch $(JAR)
 	go test -count=1 -timeout 30m ./...
 
+# Samba needs root. The suite runs on each end of the supported range of Keycloak.
+test-directory:
+	@$(REQUIRE) go jdk maven postgresql slapd samba
+	for version in 26.7.3 26.4.7; do \
+		REALMSYNC_RIG_KEYCLOAK=$$version go test -count=1 -timeout 30m -tags directory -run '^TestDirectory' ./internal/e2e $(ARGS) || exit 1; done
+
 lint:
 	@$(REQUIRE) go jdk maven
 	@files=$$(gofmt -l .) && test -z "$$files" || { echo "Run gofmt -w on:" $$files >&2; exit 1; }
-	go vet ./...
+	go vet -tags directory ./...
 	test -x '$(LINT)' || GOBIN="$$(dirname '$(LINT)')" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	'$(LINT)' run
 	cd $(PEERS) && go vet . && '$(LINT)' run --config $(CURDIR)/.golangci.yml
@@ -49,7 +55,7 @@ demo: build
 	@exec bin/demo $(if $(filter 1,$(ONCE)),-once) $(if $(filter 1,$(FULL)),-full) $(ARGS)
 
 bench: build $(if $(ARGS),,bench-peers)
-	@$(REQUIRE) jdk maven postgresql python git
+	@$(REQUIRE) jdk maven postgresql slapd ldapsearch python git
 	go build -o bin/bench ./internal/bench
 	@exec bin/bench $(ARGS)
 

@@ -65,7 +65,7 @@ func directoryOutage(t *testing.T, w *world) {
 		w.expect(name+"@example.com", "active ldap:viewer")
 	}
 	ldap.Start(t)
-	if w.realm.Server.Version == rig.OldestKeycloak {
+	if w.realm.Server.Version == rig.OldestKeycloak && w.noSnapshot {
 		// It has cached the users as disabled.
 		w.run("sync").expect(t, 3)
 		w.realm.ClearUserCache(t)

@@ -41,13 +41,6 @@ func restarter(t *testing.T, ldap *rig.TestLDAP) func() {
 	}
 }
 
-func bothFederations(t *testing.T, test func(*testing.T, *world, rig.FederationOptions)) {
-	t.Parallel()
-	for name, options := range map[string]rig.FederationOptions{"imported": {}, "not imported": {NoImport: true}} {
-		t.Run(name, func(t *testing.T) { test(t, newWorld(t), options) })
-	}
-}
-
 func TestAGrantThatAnOutageHidesFromASweepIsNotLost(t *testing.T) {
 	bothFederations(t, func(t *testing.T, w *world, options rig.FederationOptions) {
 		ldap, _ := w.federate(options, "ada")

@@ -39,7 +39,9 @@ type world struct {
 	poll        bool
 	noSnapshot  bool
 	realmKeys   string
-	moreRealms  []*rig.TestRealm
+	// directoryInterval is the default if it is empty.
+	directoryInterval string
+	moreRealms        []*rig.TestRealm
 	// unsubscribe keeps the shared Keycloak's hints from the daemon.
 	unsubscribe func()
 }
@@ -86,6 +88,9 @@ func (w *world) configure(rest string) {
 	text := fmt.Sprintf("listen: %s\ndatabase: {url: %q}\nkeycloak:\n  url: %s\n", w.address, w.database, w.keycloakURL)
 	if w.noSnapshot {
 		text += "  snapshot: false\n"
+	}
+	if w.directoryInterval != "" {
+		text += "  directory_interval: " + w.directoryInterval + "\n"
 	}
 	if w.poll {
 		text += "  poll_interval: 100ms\n"
