@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -19,10 +20,13 @@ const seeded = `SELECT u.id FROM user_entity u JOIN realm r ON r.id = u.realm_id
 
 // lab is the servers, with fsync on.
 type lab struct {
-	users   int
-	report  report
-	program *rig.Program
-	realm   *rig.Realm
+	users int
+	// pattern is the one mapping's, and by default the standard realm's.
+	pattern     string
+	defaultHeap bool
+	report      report
+	program     *rig.Program
+	realm       *rig.Realm
 	// postgres holds the portal, apart from Keycloak's own database.
 	postgres         *rig.PostgresServer
 	database         string
@@ -37,7 +41,11 @@ func (l *lab) open(ctx context.Context) (err error) {
 		return err
 	}
 	l.onClose(l.program.Close)
-	server, err := rig.StartKeycloak(ctx, rig.KeycloakOptions{Jar: "bin/realmsync-spi.jar", HintURL: "http://" + l.program.Address, Benchmark: true})
+	options := rig.KeycloakOptions{Jar: "bin/realmsync-spi.jar", HintURL: "http://" + l.program.Address, Benchmark: true}
+	if l.defaultHeap {
+		options.Env = []string{"JAVA_OPTS_KC_HEAP="}
+	}
+	server, err := rig.StartKeycloak(ctx, options)
 	if err != nil {
 		return err
 	}
@@ -54,7 +62,6 @@ func (l *lab) open(ctx context.Context) (err error) {
 
 // seed creates the lab's realm, and configures realmsync for it.
 func (l *lab) seed(ctx context.Context, name string) (err error) {
-	note("seeding %d users", l.users)
 	if l.portal, err = l.connect(l.database); err != nil {
 		return err
 	}
@@ -62,6 +69,7 @@ func (l *lab) seed(ctx context.Context, name string) (err error) {
 		return err
 	}
 	if l.users > 0 {
+		note("seeding %d users", l.users)
 		err = l.realm.SeedStandard(ctx, l.users)
 	}
 	return errors.Join(err, l.program.Configure(l.config()))
@@ -91,8 +99,8 @@ sweep: {schedule: "off"}
 onboarding:
   sync_mode: mirror
   create_organizations: true
-  mappings: [{pattern: "/orgs/{ORG_NAME}/{ROLE_NAME}"}]
-`, l.program.Address, l.database, l.server.URL, l.server.HintSecret, l.realm.Name, l.realm.ClientSecret)
+  mappings: [{pattern: %q}]
+`, l.program.Address, l.database, l.server.URL, l.server.HintSecret, l.realm.Name, l.realm.ClientSecret, cmp.Or(l.pattern, "/orgs/{ORG_NAME}/{ROLE_NAME}"))
 }
 
 func (l *lab) connect(url string) (*sql.DB, error) {

@@ -14,7 +14,7 @@ import (
 )
 
 // limit bounds the whole run.
-const limit = 90 * time.Minute
+const limit = 2 * time.Hour
 
 // benchmark adds its lines to a report.
 type benchmark struct {
@@ -36,6 +36,7 @@ var benchmarks = []benchmark{
 	{"decide", (*lab).deciding},
 	{"import", (*lab).importing},
 	{"scale", (*lab).scaling},
+	{"directory", (*lab).directories},
 }
 
 func main() {

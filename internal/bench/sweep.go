@@ -45,15 +45,20 @@ func (l *lab) idleSweep(ctx context.Context) error {
 
 // idleSweeps returns the medians of the whole sync command and of some bare calls, in turns.
 func (l *lab) idleSweeps(ctx context.Context, paths ...string) (ours, floor time.Duration, err error) {
-	before, err := column(ctx, l.portal, rowVersions)
+	client, err := newBare(ctx, l.realm)
 	if err != nil {
 		return 0, 0, err
 	}
-	client, err := newBare(ctx, l.realm)
+	return l.sweepsAgainst(ctx, func() error { return client.getAll(ctx, 2, paths...) })
+}
+
+// sweepsAgainst fails if a sweep writes anything.
+func (l *lab) sweepsAgainst(ctx context.Context, bare func() error) (ours, floor time.Duration, err error) {
+	before, err := column(ctx, l.portal, rowVersions)
 	var reads, sweeps samples
 	// The first two rounds warm Keycloak up.
 	for round := 0; round < 2+sweepRounds && err == nil; round++ {
-		err = errors.Join(reads.time(func() error { return client.getAll(ctx, 2, paths...) }), sweeps.time(l.sync))
+		err = errors.Join(reads.time(bare), sweeps.time(l.sync))
 	}
 	if err != nil {
 		return 0, 0, err
