@@ -1,10 +1,15 @@
 package io.github.realmsync.federation;
 
 import io.github.realmsync.federation.ldap.Connection;
+import io.github.realmsync.federation.ldap.DirectoryException;
 import io.github.realmsync.federation.ldap.Entries;
 import io.github.realmsync.federation.ldap.Search;
 import java.time.Duration;
+import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.stream.Collectors;
 import org.keycloak.common.util.MultivaluedHashMap;
 import org.keycloak.models.KeycloakSession;
 import org.keycloak.models.LDAPConstants;
@@ -58,20 +63,35 @@ final class Link implements AutoCloseable {
     return connection;
   }
 
-  /** Returns null for an entry that is absent. Like Keycloak, it ignores the object classes. */
-  LDAPObject withUuid(String uuid) {
-    String filter;
+  /**
+   * Returns, by UUID, the entries that are present. Like Keycloak, it ignores the object classes.
+   */
+  Map<String, LDAPObject> withUuids(List<String> wanted) {
+    Map<String, LDAPObject> found = new HashMap<>();
+    String any = wanted.stream().map(this::filterFor).collect(Collectors.joining());
     try {
-      filter = uuid == null ? null : uuids.getFilterById(uuid).toFilter();
-    } catch (NumberFormatException | IndexOutOfBoundsException noGuid) {
-      filter = null;
+      if (!any.isEmpty()) {
+        connection
+            .all(searches.people().where("(|" + any + ")"))
+            .forEach(entry -> found.putIfAbsent(entry.getUuid(), entry));
+      }
+    } catch (DirectoryException e) {
+      if (!e.cutShort() || wanted.size() == 1) {
+        throw e;
+      }
+      wanted.forEach(uuid -> found.putAll(withUuids(Collections.singletonList(uuid))));
     }
-    return filter == null
-        ? null
-        : connection.all(searches.people().where(filter)).stream()
-            .filter(entry -> uuid.equals(entry.getUuid()))
-            .findFirst()
-            .orElse(null);
+    found.remove(null);
+    return found;
+  }
+
+  /** Returns "" for what no entry can have. */
+  private String filterFor(String uuid) {
+    try {
+      return uuid == null ? "" : uuids.getFilterById(uuid).toFilter();
+    } catch (NumberFormatException | IndexOutOfBoundsException noGuid) {
+      return "";
+    }
   }
 
   /** Returns null for an entry that is absent. */

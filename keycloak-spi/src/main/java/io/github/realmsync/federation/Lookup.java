@@ -2,7 +2,9 @@ package io.github.realmsync.federation;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
 import org.keycloak.models.ModelDuplicateException;
 import org.keycloak.models.UserModel;
 import org.keycloak.storage.ldap.idm.model.LDAPObject;
@@ -25,9 +27,13 @@ final class Lookup {
   List<Answer> find(List<Target> targets) {
     List<Answer> answers = new ArrayList<>();
     List<Found> present = new ArrayList<>();
+    Map<String, LDAPObject> byUuid =
+        directory
+            .link()
+            .withUuids(targets.stream().filter(this::hasUuid).map(Target::key).toList());
     for (Target target : targets) {
       try {
-        LDAPObject entry = entryOf(target);
+        LDAPObject entry = hasUuid(target) ? byUuid.get(target.key()) : named(target);
         if (entry == null) {
           answers.add(Answer.absent(target));
         } else {
@@ -67,11 +73,12 @@ final class Lookup {
     return directory.unread(found.target()).with(note, found.entry().getDn() + ": " + reason);
   }
 
-  private LDAPObject entryOf(Target target) {
+  private boolean hasUuid(Target target) {
+    return target.stored() != null || target.isEntry() && directory.model.isImportEnabled();
+  }
+
+  private LDAPObject named(Target target) {
     boolean imports = directory.model.isImportEnabled();
-    if (target.stored() != null || target.isEntry() && imports) {
-      return directory.link().withUuid(target.key());
-    }
     // Keycloak answers for another spelling, or once it imports, with another id.
     LDAPObject entry =
         imports || target.isEntry() ? null : directory.link().withUsername(target.key());
@@ -95,43 +102,44 @@ final class Lookup {
             job.call(
                 tx -> {
                   SafeProvider provider = SafeProvider.install(directory, tx, inMemory, warn);
-                  List<Answer> answers = new ArrayList<>();
-                  batch.forEach(found -> answers.add(read(tx, provider, found)));
+                  List<Supplier<Answer>> opened =
+                      batch.stream().map(found -> open(tx, provider, found)).toList();
+                  List<Answer> answers = opened.stream().map(Supplier::get).toList();
                   last.accept(tx);
                   return answers;
                 }),
         (found, reason) -> failed(directory, found, reason));
   }
 
-  private Answer read(Tx tx, SafeProvider provider, Found found) {
+  /** Loads or imports someone. The answer waits for the others, so that they share a query. */
+  private Supplier<Answer> open(Tx tx, SafeProvider provider, Found found) {
     Target target = found.target();
-    String id = target.asked();
-    UserModel stored = null;
-    UserModel user;
     if (target.stored() == null) {
-      user = provider.create(tx.realm(), found.entry());
-      if (provider.getModel().isImportEnabled()) {
-        id = user.getId();
-        stored = tx.stored(id);
-      } else if (!found.awaitsImport()) {
+      UserModel user = provider.create(tx.realm(), found.entry());
+      boolean imported = provider.getModel().isImportEnabled();
+      if (!imported && !found.awaitsImport()) {
         tx.refresh(user, purpose);
       }
-    } else {
-      id = target.stored().id();
-      stored = tx.stored(id);
-      if (stored == null) {
-        return Answer.absent(target);
-      }
-      user = provider.read(tx.realm(), stored, found.entry());
-      tx.refresh(stored, purpose);
-      // Only Keycloak's own read shows the members of a disabled organization as disabled.
-      user = job.obstacle() == null ? user : tx.validated(id);
+      return () -> answer(tx, provider, found, user, imported ? user.getId() : target.asked());
     }
+    String id = target.stored().id();
+    UserModel stored = tx.stored(id);
+    if (stored == null) {
+      return () -> Answer.absent(target);
+    }
+    UserModel user = provider.read(tx.realm(), stored, found.entry());
+    tx.refresh(stored, purpose);
+    // Only Keycloak's own read shows the members of a disabled organization as disabled.
+    return () -> answer(tx, provider, found, job.obstacle() == null ? user : tx.validated(id), id);
+  }
+
+  private Answer answer(Tx tx, SafeProvider provider, Found found, UserModel user, String id) {
     boolean disabled =
         directory.mappers().enabling().stream()
             .anyMatch(mapper -> Mappers.disables(mapper, found.entry()));
     View view = new View(job, tx, provider.supplied(), directory.slow());
     return Answer.present(
-        target.asked(), view.whole(user, stored, directory.model.getId(), id, disabled));
+        found.target().asked(),
+        view.whole(user, provider.stored(user), directory.model.getId(), id, disabled));
   }
 }

@@ -1,5 +1,7 @@
 package io.github.realmsync.federation;
 
+import java.util.HashMap;
+import java.util.Map;
 import java.util.Set;
 import java.util.function.Consumer;
 import org.keycloak.common.constants.KerberosConstants;
@@ -8,6 +10,7 @@ import org.keycloak.component.ComponentModel;
 import org.keycloak.models.ModelDuplicateException;
 import org.keycloak.models.RealmModel;
 import org.keycloak.models.UserModel;
+import org.keycloak.models.jpa.JpaModel;
 import org.keycloak.models.utils.ReadOnlyUserModelDelegate;
 import org.keycloak.storage.UserStorageProvider;
 import org.keycloak.storage.UserStorageProviderModel;
@@ -22,7 +25,9 @@ import org.keycloak.storage.ldap.idm.store.ldap.LDAPIdentityStore;
  */
 final class SafeProvider extends LDAPStorageProvider {
   private final Set<String> supplied;
-  private LDAPObject present;
+  private final OwnGroups ownGroups;
+  private final Map<String, LDAPObject> present = new HashMap<>();
+  private final Map<String, UserModel> stored = new HashMap<>();
 
   private SafeProvider(Directory directory, Tx tx, ComponentModel model) {
     super(
@@ -33,6 +38,7 @@ final class SafeProvider extends LDAPStorageProvider {
         tx.session(),
         model,
         new LDAPIdentityStore(tx.session(), directory.searches().config()));
+    ownGroups = new OwnGroups(tx);
     supplied = directory.mappers().supplied();
     if (model.get(KerberosConstants.ALLOW_KERBEROS_AUTHENTICATION, false)) {
       supplied.add(KerberosConstants.KERBEROS_PRINCIPAL);
@@ -60,9 +66,9 @@ final class SafeProvider extends LDAPStorageProvider {
     return supplied;
   }
 
-  /** Gives it the entry of the user who is read next. */
+  /** Gives it the entry of a user who is about to be read. */
   void present(LDAPObject entry) {
-    present = entry;
+    present.put(entry.getUuid(), entry);
   }
 
   /** Returns a stored user with every mapper applied. */
@@ -82,11 +88,24 @@ final class SafeProvider extends LDAPStorageProvider {
     return user;
   }
 
+  /**
+   * Returns, without the mappers, a user who was read or imported. It is null for one in memory.
+   */
+  UserModel stored(UserModel user) {
+    return stored.get(user.getId());
+  }
+
+  @Override
+  protected UserModel proxy(RealmModel realm, UserModel local, LDAPObject entry, boolean newUser) {
+    boolean inTables = local instanceof JpaModel<?>;
+    UserModel base =
+        inTables ? stored.computeIfAbsent(local.getId(), id -> ownGroups.serve(local)) : local;
+    return super.proxy(realm, base, entry, newUser);
+  }
+
   @Override
   public LDAPObject loadLDAPUserByUuid(RealmModel realm, String uuid) {
-    return present != null && present.getUuid().equals(uuid)
-        ? present
-        : super.loadLDAPUserByUuid(realm, uuid);
+    return present.containsKey(uuid) ? present.get(uuid) : super.loadLDAPUserByUuid(realm, uuid);
   }
 
   /** A custom mapper may look up someone else, whose entry may be gone. */

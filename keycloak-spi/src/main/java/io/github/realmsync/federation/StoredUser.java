@@ -20,9 +20,14 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
       "u.id, u.username, u.email, u.emailVerified, u.firstName, u.lastName, u.enabled,"
           + " u.federationLink, u.serviceAccountClientLink, a.value";
   private static final String USERS =
-      COLUMNS
-          + " from UserEntity u left join u.attributes a on a.name = 'LDAP_ID'"
-          + " where u.realmId = :realm and ";
+      COLUMNS + " from UserEntity u left join u.attributes a on a.name = 'LDAP_ID' where ";
+  private static final String IN_REALM = "u.realmId = :realm and ";
+
+  /**
+   * The same, so that no index serves it. Until its statistics catch up with an import, PostgreSQL
+   * takes a realm for empty, and would read all of its users to find a few.
+   */
+  private static final String IN_REALM_UNINDEXED = "concat(u.realmId, '') = :realm and ";
 
   /** Returns the user's id. */
   public String id() {
@@ -30,15 +35,15 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
   }
 
   static List<StoredUser> withIds(Tx tx, Collection<String> ids) {
-    return among(tx, USERS + "u.id in :values", ids);
+    return among(tx, USERS + IN_REALM_UNINDEXED + "u.id in :values", ids);
   }
 
   static List<StoredUser> withUsernames(Tx tx, Collection<String> usernames) {
-    return among(tx, USERS + "u.username in :values", usernames);
+    return among(tx, USERS + IN_REALM + "u.username in :values", usernames);
   }
 
   static List<StoredUser> withEmails(Tx tx, Collection<String> emails) {
-    return among(tx, USERS + "u.email in :values", emails);
+    return among(tx, USERS + IN_REALM_UNINDEXED + "u.email in :values", emails);
   }
 
   /** Like Keycloak's import, it finds the users of any federation. */
@@ -46,8 +51,9 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
     return among(
         tx,
         COLUMNS
-            + " from UserAttributeEntity a join a.user u"
-            + " where u.realmId = :realm and a.name = 'LDAP_ID' and a.value in :values",
+            + " from UserAttributeEntity a join a.user u where "
+            + IN_REALM_UNINDEXED
+            + "a.name = 'LDAP_ID' and a.value in :values",
         uuids);
   }
 
@@ -66,7 +72,8 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
         federation == null
             ? "u.federationLink is null and u.serviceAccountClientLink is null"
             : "u.federationLink = :federation";
-    TypedQuery<Object[]> query = tx.select(USERS + whose + " and u.id > :after order by u.id");
+    TypedQuery<Object[]> query =
+        tx.select(USERS + IN_REALM + whose + " and u.id > :after order by u.id");
     if (federation != null) {
       query.setParameter("federation", federation);
     }

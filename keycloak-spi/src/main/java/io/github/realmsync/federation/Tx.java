@@ -20,11 +20,15 @@ public record Tx(KeycloakSession session, RealmModel realm) {
 
   /** Prepares a query that names its columns and has the parameter realm. */
   public TypedQuery<Object[]> select(String columnsAndRest) {
+    return selectAnywhere(columnsAndRest).setParameter("realm", realm.getId());
+  }
+
+  /** Prepares a query that needs no realm, since it goes by ids. */
+  TypedQuery<Object[]> selectAnywhere(String columnsAndRest) {
     return session
         .getProvider(JpaConnectionProvider.class)
         .getEntityManager()
         .createQuery("select " + columnsAndRest, Object[].class)
-        .setParameter("realm", realm.getId())
         .setHint("org.hibernate.fetchSize", FETCH_SIZE);
   }
 
