@@ -1,9 +1,14 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/mappers"
@@ -108,4 +113,67 @@ func (s sweeper) reportFederations(ctx context.Context, b batch, listing Listing
 		return nil
 	}
 	return s.federations.NoteListing(ctx, b.realm.Name, records)
+}
+
+// readFederated runs the cycle on a few at a time, since Keycloak reads or
+// imports each. It works on the next few while the last are committed.
+func (s sweeper) readFederated(ctx context.Context, realm string, all errand) error {
+	reading, stop := context.WithCancel(ctx)
+	ahead := &job{Engine: s.Engine, store: s.store, dryRun: s.dryRun, plan: s.plan}
+	batches := make(chan batch)
+	var reader errgroup.Group
+	reader.Go(func() error {
+		defer close(batches)
+		return ahead.readInChunks(reading, realm, all, batches)
+	})
+	err := s.applyRead(ctx, batches, len(all))
+	stop()
+	err = cmp.Or(err, reader.Wait())
+	s.outage = cmp.Or(s.outage, ahead.outage)
+	for federation, texts := range ahead.refused {
+		s.refuse(federation, texts...)
+	}
+	return err
+}
+
+func (j *job) readInChunks(ctx context.Context, realm string, all errand, batches chan<- batch) error {
+	for ids := range slices.Chunk(slices.Sorted(maps.Keys(all)), sweepChunk) {
+		todo := make(errand, len(ids))
+		for _, id := range ids {
+			todo[id] = all[id]
+		}
+		b, err := j.read(ctx, realm, todo)
+		if err != nil {
+			return err
+		}
+		select {
+		case batches <- b:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+func (s sweeper) applyRead(ctx context.Context, batches <-chan batch, total int) error {
+	done := 0
+	for b := range batches {
+		again, err := s.apply(ctx, b)
+		if err == nil {
+			err = s.cycle(ctx, b.realm.Name, again)
+		}
+		if err != nil {
+			return err
+		}
+		done = min(done+sweepChunk, total)
+		s.progress("reading federated users of realm "+b.realm.Name, done, total)
+	}
+	return nil
+}
+
+func (j *job) refuse(federation string, texts ...string) {
+	if j.refused == nil {
+		j.refused = map[string][]string{}
+	}
+	j.refused[federation] = append(j.refused[federation], texts...)
 }

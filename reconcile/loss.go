@@ -44,7 +44,7 @@ func (p *planner) compare(before, after *portal.User, r *reading) []*loss {
 	held := p.dir.Held[before.ID]
 	// An absence that is held stays so: it is as much in doubt as when it was first found.
 	_, absenceHeld := held[statusKey(r.key(), portal.StatusDeleted)]
-	proven := r.FederationName != "" && r.Doubt == "" && !(r.Gone && absenceHeld)
+	proven := r.FederationName != "" && r.Doubt == "" && (!r.Gone || !absenceHeld)
 	add := func(key, what, reason string, undo func(*portal.User), causes ...mappers.Grant) *loss {
 		l := &loss{doubt: r.Doubt, undo: undo, Removal: portal.Removal{
 			User: before.ID, Username: before.Username, Key: key, What: what, Reason: reason,

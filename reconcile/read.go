@@ -92,11 +92,8 @@ func (j *job) importable(ctx context.Context, entry Identity) bool {
 	case entry.Refusal == "":
 		return j.dryRun && entry.Doubt == ""
 	}
-	if j.refused == nil {
-		j.refused = map[string][]string{}
-	}
 	text := "Keycloak cannot import " + entry.Refusal
-	j.refused[entry.Federation] = append(j.refused[entry.Federation], text)
+	j.refuse(entry.Federation, text)
 	if j.plan == nil || j.plan.brief {
 		j.log.WarnContext(ctx, "an entry gets no user", "realm", entry.Realm, "federation", entry.FederationName, "why", text)
 	}

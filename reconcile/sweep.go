@@ -181,20 +181,3 @@ func (s sweeper) applyListed(ctx context.Context, b batch, changed []*Identity) 
 	}
 	return s.cycle(ctx, b.realm.Name, again)
 }
-
-// readFederated runs the cycle on a few at a time, since Keycloak reads or imports each.
-func (s sweeper) readFederated(ctx context.Context, realm string, all errand) error {
-	done := 0
-	for ids := range slices.Chunk(slices.Sorted(maps.Keys(all)), sweepChunk) {
-		todo := make(errand, len(ids))
-		for _, id := range ids {
-			todo[id] = all[id]
-		}
-		if err := s.cycle(ctx, realm, todo); err != nil {
-			return err
-		}
-		done += len(ids)
-		s.progress("reading federated users of realm "+realm, done, len(all))
-	}
-	return nil
-}
