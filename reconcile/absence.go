@@ -13,62 +13,62 @@ var absenceSamples = []int{3, 200}
 // doubtAbsences has a batch's absences held, however few, where a fault
 // explains them as well as leaving does.
 func (j *job) doubtAbsences(ctx context.Context, b batch) error {
+	if j.federations == nil {
+		return nil
+	}
 	absent := map[string][]*reading{}
 	for _, r := range b.readings {
-		if r.Gone && r.FederationName != "" && !r.Unimported && r.Doubt == "" && r.depth == confirmed {
+		deleted := slices.ContainsFunc(r.actions, func(h Hint) bool { return h.Cause == CauseAdminDelete })
+		if r.Gone && r.FederationName != "" && !r.Unimported && r.depth == confirmed && !deleted {
 			absent[r.Federation] = append(absent[r.Federation], r)
 		}
 	}
 	for _, readings := range absent {
-		doubt, err := j.absenceDoubt(ctx, b, readings)
+		doubt, outage, err := j.absenceDoubt(ctx, b, readings)
 		if err != nil {
 			return err
 		}
 		for _, r := range readings {
-			r.Doubt = doubt
+			// In an outage they count as unread, and so are judged anew once it is over.
+			r.Doubt, r.Outage, r.Disabled, r.Gone = doubt, outage, outage, !outage
 		}
 	}
 	return nil
 }
 
 // absenceDoubt returns "" if people who are absent from one federation have left it.
-func (j *job) absenceDoubt(ctx context.Context, b batch, absent []*reading) (string, error) {
-	if j.federations == nil {
-		return "", nil
-	}
+func (j *job) absenceDoubt(ctx context.Context, b batch, absent []*reading) (doubt string, outage bool, err error) {
 	one := absent[0]
 	stored, err := j.storedFederation(ctx, b.realm.Name, one.Federation)
 	if err != nil {
-		return "", err
+		return "", false, err
 	}
 	if stored.Settings != "" && stored.Settings != one.FederationSettings {
 		return fmt.Sprintf("people are absent from user federation %s after a change of its settings: "+
-			"if they have not left, mend its DN or its filter", one.FederationName), nil
+			"if they have not left, mend its DN or its filter", one.FederationName), false, nil
 	}
-	except := batch{readings: absent}.ids()
 	for _, size := range absenceSamples {
-		others, err := j.federations.SampleIdentities(ctx, b.realm.Name, one.Federation, except, size)
+		others, err := j.sample(ctx, b, absent, size)
 		if err != nil {
-			return "", err
+			return "", false, fmt.Errorf("look for other people of user federation %s: %w", one.FederationName, err)
 		}
-		if found, err := anyPresent(ctx, b, others); err != nil || found {
-			return "", err
-		}
-		if len(others) < size {
+		if i := slices.IndexFunc(others, func(id Identity) bool { return !id.Gone }); i >= 0 && others[i].Outage {
+			return others[i].Doubt, true, nil
+		} else if i >= 0 {
+			return "", false, nil
+		} else if len(others) < size {
 			break
 		}
 	}
 	return fmt.Sprintf("none of the known people of user federation %s is found: "+
-		"if they have not all left, check its data and what its bind account may read", one.FederationName), nil
+		"if they have not all left, check its data and what its bind account may read", one.FederationName), false, nil
 }
 
-func anyPresent(ctx context.Context, b batch, ids []string) (bool, error) {
-	if len(ids) == 0 {
-		return false, nil
+// sample reads up to size others of the federation that some are absent from.
+func (j *job) sample(ctx context.Context, b batch, absent []*reading, size int) ([]Identity, error) {
+	ids, err := j.federations.SampleIdentities(ctx, b.realm.Name, absent[0].Federation, batch{readings: absent}.ids(), size)
+	if err != nil || len(ids) == 0 {
+		return nil, err
 	}
-	identities, err := b.realm.Reader.Read(ctx, ids, b.realm.Needs(b.settings.Rules))
-	if err != nil {
-		return false, fmt.Errorf("look for other people of realm %s: %w", b.realm.Name, err)
-	}
-	return slices.ContainsFunc(identities, func(id Identity) bool { return !id.Gone && !id.Outage }), nil
+	return b.realm.Reader.Read(ctx, ids, b.realm.Needs(b.settings.Rules))
 }
