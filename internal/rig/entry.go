@@ -55,7 +55,7 @@ func (l *LDAPServer) DeletePerson(ctx context.Context, username string) error {
 
 // AddGroup adds a group whose members have these usernames.
 func (l *LDAPServer) AddGroup(ctx context.Context, name string, members ...string) error {
-	return l.AddGroupAt(ctx, GroupDN(name), l.personDNs(members)...)
+	return l.AddGroupAt(ctx, GroupDN(name), l.peopleAt(members)...)
 }
 
 // AddGroupAt adds a group anywhere, whose members have these DNs.
@@ -65,7 +65,7 @@ func (l *LDAPServer) AddGroupAt(ctx context.Context, dn string, members ...strin
 
 // SetMembers replaces a group's members.
 func (l *LDAPServer) SetMembers(ctx context.Context, name string, members ...string) error {
-	return l.SetMembersAt(ctx, GroupDN(name), l.personDNs(members)...)
+	return l.SetMembersAt(ctx, GroupDN(name), l.peopleAt(members)...)
 }
 
 // SetMembersAt replaces the DNs that a group anywhere holds.
@@ -85,7 +85,7 @@ func (l *LDAPServer) groupClass() string {
 	return "groupOfNames"
 }
 
-func (l *LDAPServer) personDNs(usernames []string) (dns []string) {
+func (l *LDAPServer) peopleAt(usernames []string) (dns []string) {
 	for _, username := range usernames {
 		dns = append(dns, l.PersonDN(username))
 	}

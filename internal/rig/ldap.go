@@ -13,21 +13,24 @@ import (
 const (
 	// LDAPBase is the top of every directory of the rig.
 	LDAPBase = "dc=example,dc=com"
-	// LDAPPeople and LDAPGroups hold its people and its groups.
+	// LDAPPeople holds its people.
 	LDAPPeople = "ou=people," + LDAPBase
+	// LDAPGroups holds its groups.
 	LDAPGroups = "ou=groups," + LDAPBase
 )
 
 // LDAPServer is a private OpenLDAP or Active Directory. Stop, Start and Close must not overlap.
 type LDAPServer struct {
 	URL string
+	// SecureURL is that of LDAPS, for an OpenLDAP that has a certificate.
+	SecureURL string
 	// BindDN is Keycloak's account, which is no admin. In OpenLDAP it may write.
 	BindDN       string
 	BindPassword string
 	// ActiveDirectory is set for Samba's.
 	ActiveDirectory bool
 
-	dir string
+	dir, listeners string
 	// serve returns the server's command, and connect a connection that may do anything.
 	serve   func() (*exec.Cmd, error)
 	connect func() (*ldap.Conn, error)

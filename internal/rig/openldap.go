@@ -14,7 +14,8 @@ import (
 
 const ldapAdmin = "cn=admin," + LDAPBase
 
-// slapdConf takes the size limit, the admin's password and any overlay. No limit binds the admin.
+// slapdConf takes the size limit, any certificate, the admin's password, a condition of access and any overlay.
+// No limit binds the admin.
 const slapdConf = `include /etc/ldap/schema/core.schema
 include /etc/ldap/schema/cosine.schema
 include /etc/ldap/schema/inetorgperson.schema
@@ -23,6 +24,7 @@ modulepath /usr/lib/ldap
 moduleload back_mdb
 moduleload memberof
 sizelimit %s
+%s
 database mdb
 maxsize 4294967296
 dbnosync
@@ -31,7 +33,7 @@ suffix "` + LDAPBase + `"
 rootdn "` + ldapAdmin + `"
 rootpw %s
 index objectClass,entryUUID,uid,cn,mail,member eq
-access to * by users write by anonymous auth
+access to * by users %s write by anonymous auth
 %s
 database monitor
 `
@@ -42,6 +44,8 @@ type OpenLDAPOptions struct {
 	SizeLimit int
 	// MemberOf has the server keep each person's memberOf, for the groups that change from now on.
 	MemberOf bool
+	// TLS has the server take StartTLS, listen at SecureURL too, and show Keycloak nothing without either.
+	TLS *Certificate
 }
 
 // StartLDAP starts an empty OpenLDAP. The context bounds only the start.
@@ -56,10 +60,14 @@ func StartLDAP(ctx context.Context) (_ *LDAPServer, err error) {
 		return nil, err
 	}
 	l.URL = "ldap://" + loopback(port)
+	if port, err = l.claims.port(ctx); err != nil {
+		return nil, err
+	}
+	l.SecureURL = "ldaps://" + loopback(port)
 	l.serve = func() (*exec.Cmd, error) {
 		slapd, err := FindOpenLDAP()
 		// Any debug level keeps slapd in the foreground; "none" still prints what stops it.
-		return command(slapd, "-f", "slapd.conf", "-h", l.URL, "-d", "none"), err
+		return command(slapd, "-f", "slapd.conf", "-h", l.listeners, "-d", "none"), err
 	}
 	l.connect = func() (*ldap.Conn, error) {
 		conn, err := ldap.DialURL(l.URL)
@@ -97,7 +105,13 @@ func (l *LDAPServer) Reconfigure(ctx context.Context, options OpenLDAPOptions) e
 	if options.MemberOf {
 		overlay = "overlay memberof"
 	}
-	if err := os.WriteFile(filepath.Join(l.dir, "slapd.conf"), fmt.Appendf(nil, slapdConf, limit, l.BindPassword, overlay), 0o600); err != nil {
+	var certificate, encrypted string
+	if l.listeners = l.URL; options.TLS != nil {
+		certificate = fmt.Sprintf("TLSCertificateFile %q\nTLSCertificateKeyFile %q", options.TLS.CertFile, options.TLS.KeyFile)
+		encrypted, l.listeners = "tls_ssf=1", l.URL+" "+l.SecureURL
+	}
+	conf := fmt.Appendf(nil, slapdConf, limit, certificate, l.BindPassword, encrypted, overlay)
+	if err := os.WriteFile(filepath.Join(l.dir, "slapd.conf"), conf, 0o600); err != nil {
 		return err
 	}
 	return l.Start(ctx)

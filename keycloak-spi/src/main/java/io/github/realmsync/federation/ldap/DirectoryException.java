@@ -5,6 +5,7 @@ import javax.naming.LimitExceededException;
 import javax.naming.NameNotFoundException;
 import javax.naming.NamingException;
 import javax.naming.directory.InvalidSearchFilterException;
+import javax.net.ssl.SSLException;
 
 /** A search that has no whole answer. The message completes "the directory ...", with a remedy. */
 public final class DirectoryException extends RuntimeException {
@@ -31,7 +32,11 @@ public final class DirectoryException extends RuntimeException {
           e);
     }
     String message;
-    if (e instanceof AuthenticationException) {
+    // Keycloak reports a failed StartTLS as a failed bind.
+    if (e.getRootCause() instanceof SSLException
+        || "Could not negotiate TLS".equals(e.getExplanation())) {
+      message = "fails at TLS: check its certificate against Keycloak's truststore";
+    } else if (e instanceof AuthenticationException) {
       message = "refuses the bind: check the federation's bind DN and credential";
     } else if (e instanceof NameNotFoundException) {
       message = "has no entry %s: check the federation's DNs".formatted(e.getRemainingName());
