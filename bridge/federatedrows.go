@@ -181,8 +181,8 @@ func (a *federatedAnswer) listing() reconcile.Listing {
 	listing := reconcile.Listing{Shortfall: a.shortfall(), Federations: []reconcile.Federation{}}
 	for i := range a.identities {
 		id := &a.identities[i]
-		if a.finish(id); id.Refusal != "" {
-			f := a.federations[id.Federation]
+		a.finish(id)
+		if f := a.federations[id.Federation]; f != nil && id.Refusal != "" {
 			f.Warnings = append(f.Warnings, "Keycloak cannot import "+id.Refusal)
 		}
 	}
