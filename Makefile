@@ -51,6 +51,7 @@ lint:
 # Each program is built and then exec'd: go run would stand between it and a signal sent to make.
 demo: build
 	@$(REQUIRE) jdk maven postgresql $(if $(filter 1,$(FULL)),python)
+	@$(REQUIRE) slapd || true
 	go build -o bin/demo ./internal/demo
 	@exec bin/demo $(if $(filter 1,$(ONCE)),-once) $(if $(filter 1,$(FULL)),-full) $(ARGS)
 

@@ -5,6 +5,7 @@ listen: ${LISTEN}
 keycloak:
   url: ${KEYCLOAK_URL}
   hint_secret: ${HINT_SECRET}
+  directory_interval: 2s
   realms:
     - name: acme
       client_secret: ${CLIENT_SECRET}

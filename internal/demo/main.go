@@ -37,6 +37,8 @@ type stage struct {
 	program   *rig.Program
 	realm     *rig.Realm
 	warehouse *sql.DB
+	// directory is nil where there is no slapd.
+	directory *rig.LDAPServer
 	tools
 }
 
@@ -71,11 +73,16 @@ func run(ctx context.Context, once, full bool) error {
 			return err
 		}
 	}
+	if err := s.startDirectory(ctx); err != nil {
+		return err
+	} else if s.directory != nil {
+		defer s.directory.Close()
+	}
 	provisioner, err := postgres.Provisioner(ctx)
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(s.fillRealm(ctx), s.configure(provisioner)); err != nil {
+	if err := errors.Join(s.fillRealm(ctx), s.federate(ctx), s.configure(provisioner)); err != nil {
 		return err
 	}
 
@@ -94,6 +101,9 @@ func run(ctx context.Context, once, full bool) error {
 		return err
 	}
 	fmt.Printf(farewell, program.Address, rig.Password, keycloak.URL, keycloak.AdminUser, keycloak.AdminPassword, program.LogFile, postgres.URL, program.Config)
+	if s.directory != nil {
+		fmt.Printf("  The directory       %s, as %s, password %s\n", s.directory.URL, s.directory.BindDN, s.directory.BindPassword)
+	}
 	if full {
 		fmt.Printf("  Superset            %s\n  Airflow             %s\n", s.superset.URL, s.airflow.URL)
 	}

@@ -12,19 +12,20 @@ import (
 
 const stepTimeout = time.Minute
 
-// step is something done in Keycloak, and the account that it should lead to.
+// step is something done in Keycloak or its directory, and the account that it should lead to.
 type step struct {
 	title string
 	user  string
-	do    func(ctx context.Context, id string) error
+	do    func(ctx context.Context, user string) error
 	want  string
 }
 
 func (s stage) steps() []step {
 	member := func(change func(context.Context, string, string) error, path ...string) func(context.Context, string) error {
-		return func(ctx context.Context, id string) error {
-			group, err := s.realm.CreateGroup(ctx, path...)
-			if err != nil {
+		return func(ctx context.Context, user string) error {
+			id, err := s.realm.UserID(ctx, user)
+			group, groupErr := s.realm.CreateGroup(ctx, path...)
+			if err = errors.Join(err, groupErr); err != nil {
 				return err
 			}
 			return change(ctx, id, group)
@@ -34,7 +35,7 @@ func (s stage) steps() []step {
 		{"The first sweep finds cyd in /orgs/acme-corp/viewer", "cyd", nil, "LOGIN, in acme-corp_read"},
 		{"An admin adds ada to /orgs/acme-corp/editor", "ada", member(s.realm.Join, "orgs", "acme-corp", "editor"), "LOGIN, in acme-corp_read, acme-corp_write"},
 		{"An admin adds ada to portal_acme-corp_analysts", "ada", member(s.realm.Join, "portal_acme-corp_analysts"), "LOGIN, in acme-corp_read, acme-corp_write, analysts"},
-		{"bob logs in for the first time", "bob", s.login("bob"), "LOGIN, in acme-labs_read"},
+		{"bob logs in for the first time", "bob", s.login, "LOGIN, in acme-labs_read"},
 		{"An admin takes ada out of /orgs/acme-corp/editor", "ada", member(s.realm.Leave, "orgs", "acme-corp", "editor"), "LOGIN, in analysts"},
 		{"An admin disables cyd", "cyd", s.disable, "NOLOGIN"},
 	}
@@ -45,7 +46,7 @@ func (s stage) play(ctx context.Context) error {
 		return err
 	}
 	fmt.Println()
-	for _, step := range s.steps() {
+	for _, step := range append(s.steps(), s.directorySteps()...) {
 		if err := s.take(ctx, step); err != nil {
 			return fmt.Errorf("%s: %w", step.title, err)
 		}
@@ -68,9 +69,9 @@ func (s stage) play(ctx context.Context) error {
 func (s stage) take(ctx context.Context, step step) error {
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
-	id, err := s.realm.UserID(ctx, step.user)
-	if err == nil && step.do != nil {
-		err = step.do(ctx, id)
+	var err error
+	if step.do != nil {
+		err = step.do(ctx, step.user)
 	}
 	role, began := step.user+"@example.com", time.Now()
 	for got := ""; err == nil && got != step.want; time.Sleep(2 * time.Millisecond) {
@@ -84,7 +85,7 @@ func (s stage) take(ctx context.Context, step step) error {
 	}
 	took := ""
 	if step.do != nil {
-		took = fmt.Sprintf(" (%d ms after Keycloak answered)", time.Since(began).Milliseconds())
+		took = fmt.Sprintf(" (%d ms later)", time.Since(began).Milliseconds())
 	}
 	fmt.Printf("%s\n    PostgreSQL role %s: %s%s\n", step.title, role, step.want, took)
 	return nil
@@ -98,13 +99,15 @@ func (s stage) account(ctx context.Context, role string) (text string, err error
 	return text, err
 }
 
-func (s stage) login(name string) func(context.Context, string) error {
-	return func(ctx context.Context, _ string) error {
-		_, err := s.realm.BrowserLogin(ctx, name, rig.Password)
-		return err
-	}
+func (s stage) login(ctx context.Context, user string) error {
+	_, err := s.realm.BrowserLogin(ctx, user, rig.Password)
+	return err
 }
 
-func (s stage) disable(ctx context.Context, id string) error {
+func (s stage) disable(ctx context.Context, user string) error {
+	id, err := s.realm.UserID(ctx, user)
+	if err != nil {
+		return err
+	}
 	return s.realm.UpdateUser(ctx, id, map[string]any{"enabled": false})
 }
