@@ -15,6 +15,8 @@ const (
 	changeGap = 100 * time.Millisecond
 	// The realms stay small, so that the same people change again and again.
 	localPeople, directoryPeople = 25, 8
+	// directoryShare is the percentage of changes that are made in the directory alone.
+	directoryShare = 30
 )
 
 var roles = []string{"admin", "editor", "viewer"}
@@ -29,14 +31,11 @@ type changes struct {
 	random           *rand.Rand
 	local, federated *rig.Realm
 	directory        *rig.LDAPServer
-	federation       rig.Federation
 	// groups has the local groups' ids by what they give, and members the directory's groups.
 	groups  map[string]string
 	members map[string][]string
 	people  []person
 	listed  []string
-	// unsynced is set while Keycloak has not been told to read a change in the directory.
-	unsynced bool
 
 	// joins counts how often each claim was asked for, whether or not Keycloak answered.
 	joins       map[claim]int
@@ -51,7 +50,7 @@ func newChanges(ctx context.Context, keycloak *rig.KeycloakServer, directory *ri
 	if c.federated, err = keycloak.CreateRealm(ctx, "federated"); err != nil {
 		return nil, err
 	}
-	// A group in LDAP needs a member.
+	// Someone stays, or the last deletion would be held as the loss of everyone.
 	err = directory.AddPerson(ctx, rig.Person("founder"))
 	for _, role := range roles {
 		for _, org := range []string{"acme", "beta"} {
@@ -64,19 +63,17 @@ func newChanges(ctx context.Context, keycloak *rig.KeycloakServer, directory *ri
 	if _, groupErr := c.federated.CreateGroup(ctx, "orgs", "ldap"); errors.Join(err, groupErr) != nil {
 		return nil, errors.Join(err, groupErr)
 	}
-	if c.federation, err = c.federated.Federate(ctx, directory, rig.FederationOptions{GroupsPath: "/orgs/ldap", Through: through}); err != nil {
-		return nil, err
-	}
-	return c, c.federated.SyncLDAP(ctx, c.federation)
+	_, err = c.federated.Federate(ctx, directory, rig.FederationOptions{GroupsPath: "/orgs/ldap", Through: through})
+	return c, err
 }
 
 // stream makes changes until it is stopped. One that fails is left at that, done or not: the
-// checker asks Keycloak. It ends once Keycloak has read the directory.
-func (c *changes) stream(ctx context.Context, stop <-chan struct{}) error {
+// checker asks Keycloak and the directory.
+func (c *changes) stream(ctx context.Context, stop <-chan struct{}) {
 	for {
 		select {
 		case <-stop:
-			return rig.Wait(ctx, "Keycloak to read LDAP", func() error { return c.sync(ctx) })
+			return
 		case <-time.After(changeGap):
 		}
 		if c.next(ctx) == nil {
@@ -88,6 +85,9 @@ func (c *changes) stream(ctx context.Context, stop <-chan struct{}) error {
 func (c *changes) next(ctx context.Context) error {
 	if len(c.people) < localPeople {
 		return c.hire(ctx)
+	}
+	if c.random.IntN(100) < directoryShare {
+		return c.editDirectory(ctx)
 	}
 	i, role := c.random.IntN(len(c.people)), c.anyRole()
 	p := c.people[i]
@@ -101,14 +101,12 @@ func (c *changes) next(ctx context.Context) error {
 		return c.local.UpdateUser(ctx, p.id, map[string]any{"enabled": dice%3 > 0})
 	case dice < 89:
 		return c.local.UpdateUser(ctx, p.id, map[string]any{"email": c.newName("moved") + "@example.com"})
-	case dice < 95:
+	case dice < 96:
 		_, err := c.local.Login(ctx, p.username, rig.Password)
 		return err
-	case dice < 98:
+	default:
 		c.people = slices.Delete(c.people, i, i+1)
 		return c.local.DeleteUser(ctx, p.id)
-	default:
-		return c.editDirectory(ctx)
 	}
 }
 
@@ -131,29 +129,27 @@ func (c *changes) hire(ctx context.Context) error {
 	return err
 }
 
-// editDirectory puts someone into a group in LDAP, or takes them out.
+// editDirectory hires or deletes someone in LDAP, or changes their groups there. Keycloak is told
+// nothing, and a login has it cache what is soon untrue.
 func (c *changes) editDirectory(ctx context.Context) error {
 	if len(c.listed) < directoryPeople {
 		c.listed = append(c.listed, c.newName("listed"))
-		if err := c.directory.AddPerson(ctx, rig.Person(c.listed[len(c.listed)-1])); err != nil {
-			return err
-		}
+		return c.directory.AddPerson(ctx, rig.Person(c.listed[len(c.listed)-1]))
 	}
-	name, role := c.listed[c.random.IntN(len(c.listed))], roles[c.random.IntN(len(roles))]
-	if i := slices.Index(c.members[role], name); i >= 0 {
-		c.members[role] = slices.Delete(c.members[role], i, i+1)
-	} else {
+	i, role := c.random.IntN(len(c.listed)), roles[c.random.IntN(len(roles))]
+	name := c.listed[i]
+	switch dice := c.random.IntN(100); {
+	case dice < 8:
+		c.listed = slices.Delete(c.listed, i, i+1)
+		return c.directory.DeletePerson(ctx, name)
+	case dice < 30:
+		_, err := c.federated.Login(ctx, name, rig.Password)
+		return err
+	case slices.Contains(c.members[role], name):
+		c.members[role] = slices.DeleteFunc(c.members[role], func(member string) bool { return member == name })
+	default:
 		c.members[role] = append(c.members[role], name)
 		c.joins[claim{name, "ldap_" + role}]++
 	}
-	c.unsynced = true
-	return errors.Join(c.directory.SetMembers(ctx, role, c.members[role]...), c.sync(ctx))
-}
-
-func (c *changes) sync(ctx context.Context) (err error) {
-	if c.unsynced {
-		err = c.federated.SyncLDAP(ctx, c.federation)
-		c.unsynced = err != nil
-	}
-	return err
+	return c.directory.SetMembers(ctx, role, c.members[role]...)
 }

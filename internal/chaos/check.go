@@ -24,13 +24,11 @@ func describe(standing string, roles []string) string {
 	return strings.Join(append([]string{standing}, slices.Compact(roles)...), " ")
 }
 
-// check compares Keycloak, the portal, its audit trail and both subsystems.
+// check compares Keycloak, the directory, the portal, its audit trail and both subsystems.
 func (l *lab) check(ctx context.Context) error {
 	truth, emails := state{}, state{}
-	for _, realm := range []*rig.Realm{l.changes.local, l.changes.federated} {
-		if err := readKeycloak(ctx, realm, truth, emails); err != nil {
-			return err
-		}
+	if err := errors.Join(readKeycloak(ctx, l.changes.local, truth, emails), readDirectory(ctx, l.changes.directory, truth, emails)); err != nil {
+		return err
 	}
 	portal, err := l.readPortal(ctx)
 	if err != nil {
@@ -55,7 +53,7 @@ func (l *lab) check(ctx context.Context) error {
 	}
 	warehouse, warehouseErr := l.readWarehouse(ctx, portal.names)
 	app, appErr := l.readSCIM(ctx, portal.names)
-	return errors.Join(portal.faults, differ("the portal", portal.users, wanted), differ("the portal's emails", portal.emails, emails), l.checkAudit(ctx, portal),
+	return errors.Join(portal.faults, differ("the portal", portal.users, wanted), differ("the portal's emails", portal.emails, emails), l.checkAudit(ctx, portal), l.checkImported(ctx),
 		warehouseErr, differ("the warehouse", warehouse, accounts), appErr, differ("SCIM", app, accounts))
 }
 
@@ -91,6 +89,40 @@ func readKeycloak(ctx context.Context, realm *rig.Realm, truth, emails state) er
 		truth[u.Username], emails[u.Username] = describe(map[bool]string{true: "enabled", false: "disabled"}[u.Enabled], held), u.Email
 	}
 	return nil
+}
+
+// readDirectory asks LDAP itself, since Keycloak would answer from its cache.
+func readDirectory(ctx context.Context, directory *rig.LDAPServer, truth, emails state) error {
+	people, err := directory.Search(ctx, rig.LDAPPeople, "(objectClass=inetOrgPerson)", "uid", "mail")
+	if err != nil {
+		return err
+	}
+	for _, person := range people {
+		groups, err := directory.Search(ctx, rig.LDAPGroups, "(member="+person.DN+")", "cn")
+		if err != nil {
+			return err
+		}
+		var held []string
+		for _, g := range groups {
+			held = append(held, "ldap_"+g.GetAttributeValue("cn"))
+		}
+		name := person.GetAttributeValue("uid")
+		truth[name], emails[name] = describe("enabled", held), person.GetAttributeValue("mail")
+	}
+	return nil
+}
+
+// checkImported wants Keycloak's tables to have everyone who was ever imported. Nobody but
+// realmsync asks Keycloak about someone who has left the directory.
+func (l *lab) checkImported(ctx context.Context) error {
+	known, err := rows(ctx, l.portal, `SELECT id, username FROM realmsync.identities WHERE realm = 'federated'`)
+	imported, keycloakErr := rows(ctx, l.keycloakDB, `SELECT id FROM user_entity WHERE federation_link IS NOT NULL`)
+	for _, identity := range known {
+		if !slices.ContainsFunc(imported, func(user []string) bool { return user[0] == identity[0] }) {
+			err = errors.Join(err, fmt.Errorf("the imported user %s is gone from Keycloak", identity[1]))
+		}
+	}
+	return errors.Join(err, keycloakErr)
 }
 
 type portalState struct {

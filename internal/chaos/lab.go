@@ -30,13 +30,12 @@ type lab struct {
 	daemons  []*rig.Program
 	scim     *rig.Tool
 	// The checker's own connections go through no link.
-	portal, warehouse *sql.DB
-	links             []*toxiproxy.Proxy
-	changes           *changes
-	cleanups          []func()
+	portal, warehouse, keycloakDB *sql.DB
+	links                         []*toxiproxy.Proxy
+	changes                       *changes
+	cleanups                      []func()
 
 	injected map[string]int
-	approved int
 	slowest  time.Duration
 }
 
@@ -89,6 +88,10 @@ func (l *lab) openKeycloak(ctx context.Context) (config string, err error) {
 		return "", err
 	}
 	l.onClose(l.keycloak.Close)
+	if l.keycloakDB, err = sql.Open("postgres", l.keycloak.DatabaseURL); err != nil {
+		return "", err
+	}
+	l.onClose(func() { _ = l.keycloakDB.Close() })
 	directory, err := rig.StartLDAP(ctx)
 	if err != nil {
 		return "", err
@@ -106,7 +109,8 @@ func (l *lab) openKeycloak(ctx context.Context) (config string, err error) {
 keycloak:
   url: %s
   hint_secret_file: %s
-  realms: [{name: local, client_secret: %s}, {name: federated, client_secret: %s, relink_by: LDAP_ID}]
+  directory_interval: 1s
+  realms: [{name: local, client_secret: %s}, {name: federated, client_secret: %s}]
 sweep: {schedule: "off"}
 guard: {max_percent: 100}
 onboarding: {sync_mode: mirror, create_organizations: true, realms: [local, federated], mappings: [{pattern: "/orgs/{ORG_NAME}/{ROLE_NAME}"}]}

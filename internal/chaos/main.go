@@ -12,10 +12,9 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/realmsync/realmsync/internal/rig"
 )
@@ -54,7 +53,7 @@ func run(ctx context.Context, program string, first, seeds uint64, faults int, s
 			return fmt.Errorf("seed %d: %w\n%s", seed, err, l.logs())
 		}
 	}
-	say("Nothing was lost in %d changes. The slowest round came right in %.0f s; %d holds were approved.", l.changes.made, l.slowest.Seconds(), l.approved)
+	say("Nothing was lost in %d changes. The slowest round came right in %.0f s.", l.changes.made, l.slowest.Seconds())
 	for _, kind := range slices.Sorted(maps.Keys(l.injected)) {
 		say("%4d %s", l.injected[kind], kind)
 	}
@@ -66,11 +65,11 @@ func (l *lab) runSeed(ctx context.Context, seed uint64, count int) error {
 	faults := l.deal(rand.New(rand.NewPCG(seed, 2)), count)
 	for round := range slices.Chunk(faults, roundFaults) {
 		stop := make(chan struct{})
-		var work errgroup.Group
-		work.Go(func() error { return l.changes.stream(ctx, stop) })
+		var work sync.WaitGroup
+		work.Go(func() { l.changes.stream(ctx, stop) })
 		err := l.inject(ctx, round)
 		close(stop)
-		if err := errors.Join(err, work.Wait()); err != nil {
+		if work.Wait(); err != nil {
 			return err
 		}
 		took, err := l.converge(ctx)
@@ -83,17 +82,13 @@ func (l *lab) runSeed(ctx context.Context, seed uint64, count int) error {
 	return nil
 }
 
-// converge waits for the checker to find nothing. Its one help is what only a person can give: a
-// removal that was made while LDAP was down waits in a hold.
+// converge waits for the checker to find nothing, and gives no help.
 func (l *lab) converge(ctx context.Context) (time.Duration, error) {
 	began := time.Now()
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	err := rig.Wait(waiting, "everything to come right", func() error {
 		err := l.check(ctx)
-		if err != nil && time.Since(began) > holdsClear {
-			err = errors.Join(err, l.approveHolds(ctx))
-		}
 		if err != nil {
 			time.Sleep(time.Second)
 		}
@@ -103,16 +98,4 @@ func (l *lab) converge(ctx context.Context) (time.Duration, error) {
 		err = errors.Join(err, d.Signal(0))
 	}
 	return time.Since(began), err
-}
-
-// holdsClear is time enough for a hold to clear by itself, if it is going to.
-const holdsClear = 25 * time.Second
-
-func (l *lab) approveHolds(ctx context.Context) error {
-	holds, err := rows(ctx, l.portal, `SELECT DISTINCT hold_id FROM realmsync.held_removals JOIN realmsync.holds ON id = hold_id WHERE kind = 'federation' AND state = 'pending'`)
-	for _, hold := range holds {
-		_, approveErr := l.daemons[0].Run("holds", "approve", hold[0])
-		l.approved, err = l.approved+1, errors.Join(err, approveErr)
-	}
-	return err
 }

@@ -33,6 +33,12 @@ func (l *lab) plant(ctx context.Context) error {
 		{"a grant with no audit entry", "does not add up to founder's", execute(l.portal, `DELETE FROM realmsync.audit WHERE user_id = $1 AND detail->>'role' = 'editor'`, id)},
 		{"a lost grant", "the portal has founder as", execute(l.portal, `DELETE FROM realmsync.grants WHERE user_id = $1 AND role = 'viewer'`, id)},
 		{"a lost membership", "the warehouse has founder as", execute(l.warehouse, `REVOKE ldap_admin FROM "founder@example.com"`)},
+		{"a leaver who is only in the directory", `and should have "deleted"`, func() error { return l.changes.directory.DeletePerson(ctx, "founder") }},
+		{"an imported user whom Keycloak deleted", "founder is gone from Keycloak", func() error {
+			// Keycloak answers 404 if it misses the entry first, and deletes the user for that.
+			_ = l.changes.federated.Admin(ctx, http.MethodDelete, "/users/"+id, nil, nil)
+			return nil
+		}},
 		{"a second account", "SCIM has a duplicate", func() error {
 			return l.scim.Call(ctx, http.MethodPost, "/Users", map[string]any{"schemas": []string{"urn:ietf:params:scim:schemas:core:2.0:User"}, "userName": "twin", "externalId": id}, nil)
 		}},
