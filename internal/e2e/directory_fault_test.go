@@ -69,12 +69,12 @@ func TestDirectoryThatFailsRemovesNobody(t *testing.T) {
 	must(t, check(strings.Count(d.imported(), " ") == 8, "Keycloak has only %s", d.imported()))
 }
 
-// cutter passes on so many bytes of each of a directory's connections, and then closes it.
-func cutter(t *testing.T, ldap *rig.TestLDAP, limit *atomic.Int64) string {
+// relay returns a URL that leads to a directory, whose answers go through pass. Its return ends the connection.
+func relay(t *testing.T, ldap *rig.TestLDAP, pass func(client io.Writer, server io.Reader)) string {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	must(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
-	pass := func(client net.Conn) {
+	serve := func(client net.Conn) {
 		defer client.Close()
 		server, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(ldap.URL, "ldap://"))
 		if err != nil {
@@ -82,11 +82,11 @@ func cutter(t *testing.T, ldap *rig.TestLDAP, limit *atomic.Int64) string {
 		}
 		defer server.Close()
 		go func() { _, _ = io.Copy(server, client); _ = server.Close() }()
-		_, _ = io.CopyN(client, server, limit.Load())
+		pass(client, server)
 	}
 	go func() {
 		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-			go pass(client)
+			go serve(client)
 		}
 	}()
 	return "ldap://" + listener.Addr().String()
@@ -95,7 +95,8 @@ func cutter(t *testing.T, ldap *rig.TestLDAP, limit *atomic.Int64) string {
 func TestDirectoryThatFailsAtAnyByteRemovesNobody(t *testing.T) {
 	w, ldap, limit := newWorld(t), rig.LDAP(t), new(atomic.Int64)
 	limit.Store(1 << 30)
-	d := w.staffed(ldap, rig.FederationOptions{Through: cutter(t, ldap, limit), Settings: rig.Settings{"batchSizeForSync": "2"}})
+	cut := relay(t, ldap, func(client io.Writer, server io.Reader) { _, _ = io.CopyN(client, server, limit.Load()) })
+	d := w.staffed(ldap, rig.FederationOptions{Through: cut, Settings: rig.Settings{"batchSizeForSync": "2"}})
 	for _, role := range []string{"editor", "member", "owner"} {
 		ldap.AddGroup(t, "portal_beta_"+role, "ada", "bob", "lena")
 	}

@@ -79,6 +79,7 @@ func TestAnOutageThatKeycloaksCacheHidesIsHeld(t *testing.T) {
 	for name, options := range map[string]rig.FederationOptions{"imported": {}, "not imported": {NoImport: true}} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
+			w.noSnapshot = true
 			ldap, _ := w.federate(options, "ada", "bob")
 			w.realm.CreateGroup(t, "orgs", "acme", "admin")
 			local := w.realm.CreateUser(t, rig.Person("cyd", "/orgs/acme/admin"))
@@ -109,6 +110,7 @@ func TestAnOutageThatKeycloaksCacheHidesIsHeld(t *testing.T) {
 
 func TestADisableThatKeycloakStoresPassesAnOutage(t *testing.T) {
 	w := newWorld(t)
+	w.noSnapshot = true
 	ldap, _ := w.federate(rig.FederationOptions{}, "ada", "bob")
 	w.configure(mirror)
 	w.run("sync").expect(t, 0)
