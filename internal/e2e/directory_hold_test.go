@@ -3,7 +3,10 @@
 package e2e
 
 import (
+	"bytes"
+	"io"
 	"net/http"
+	"sync/atomic"
 	"testing"
 
 	"github.com/realmsync/realmsync/internal/rig"
@@ -72,4 +75,28 @@ func TestDirectoryPeopleAreReadAsKeycloakDoesBesideADisabledOrganization(t *test
 	d.expect("zoe@example.com", "active acme:admin")
 	d.expectImported("ada bob lena zoe")
 	d.doctorSays("warning", "directory corp", "disabled organization")
+}
+
+func TestDirectoryAbsenceThatIsHeldStaysSoWhenItIsReadAgain(t *testing.T) {
+	d := newDirectory(t, rig.FederationOptions{})
+	d.sync(0)
+	d.realm.Reconfigure(t, d.federation.ID, rig.Settings{"customUserSearchFilter": "(!(uid=lena))"})
+	d.sync(3, "after a change of its settings")
+	var asked atomic.Int64
+	lena := d.user("lena@example.com").ID
+	proxy := rig.Proxy(t, d.keycloakURL)
+	proxy.Inject(func(_ http.ResponseWriter, r *http.Request, _ http.Handler) bool {
+		body, _ := io.ReadAll(r.Body)
+		if r.Body = io.NopCloser(bytes.NewReader(body)); bytes.Contains(body, []byte(lena)) {
+			asked.Add(1)
+		}
+		return false
+	})
+	d.keycloakURL = proxy.URL
+	d.watched(byGroupName)
+	// The daemon tries the users of each hold now and then.
+	before := asked.Load()
+	rig.Eventually(t, "two more reads of her", func() error { return check(asked.Load() >= before+2, "there were %d", asked.Load()-before) })
+	d.sync(3)
+	d.expect("lena@example.com", "active acme:admin")
 }
