@@ -45,7 +45,7 @@ func (j *job) absenceDoubt(ctx context.Context, b batch, absent []*reading) (dou
 	}
 	if stored.Settings != "" && stored.Settings != one.FederationSettings {
 		return fmt.Sprintf("people are absent from user federation %s after a change of its settings: "+
-			"if they have not left, mend its DN or its filter", one.FederationName), false, nil
+			"approve if they have left, and otherwise mend its DN, filter or object classes", one.FederationName), false, nil
 	}
 	for _, size := range absenceSamples {
 		others, err := j.sample(ctx, b, absent, size)
@@ -61,7 +61,7 @@ func (j *job) absenceDoubt(ctx context.Context, b batch, absent []*reading) (dou
 		}
 	}
 	return fmt.Sprintf("none of the known people of user federation %s is found: "+
-		"if they have not all left, check its data and what its bind account may read", one.FederationName), false, nil
+		"approve if they have left; otherwise check its data and what its bind account may read or, if Keycloak has imported them anew, set relink_by", one.FederationName), false, nil
 }
 
 // sample reads up to size others of the federation that some are absent from.

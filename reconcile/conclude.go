@@ -76,11 +76,11 @@ func (p *planner) withhold(d *draft) {
 	d.After.Reblock(required)
 }
 
-// release ends a drafted user's held removals that their readings settle.
+// release ends a drafted user's held removals that their readings settle. One that met an outage settles none.
 func (p *planner) release(commit *portal.Commit, d *draft) {
 	release(commit, p.dir.Held[d.After.ID], d.losses, func(held portal.Removal) bool {
 		return held.Realm != "" && held.Identity == "" ||
-			held.Realm == p.realm.Name && slices.ContainsFunc(d.readings, func(r *reading) bool { return r.ID == held.Identity })
+			held.Realm == p.realm.Name && slices.ContainsFunc(d.readings, func(r *reading) bool { return r.ID == held.Identity && !r.unread() })
 	})
 }
 

@@ -33,7 +33,7 @@ type Federation struct {
 	ID, Name string
 	// Directory is set for an LDAP server.
 	Directory bool
-	// Settings is a digest of those that decide whom Keycloak finds there.
+	// Settings is a digest of the federation's own, and of those of its custom mappers, secrets aside.
 	Settings string
 	// Failure says why it could not be read whole, and the remedy. Off is set if it
 	// is switched off, and Down if it cannot be asked about single people either.

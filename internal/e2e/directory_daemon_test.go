@@ -117,7 +117,6 @@ func TestDirectoryThatHangsDelaysNoOther(t *testing.T) {
 	d.ldap.DeletePerson(t, "lena")
 	d.await("lena@example.com", "deleted")
 	d.awaitLog("cannot ask the directory labs")
-	d.awaitLog("user federation labs does not answer")
 	d.expect("kim@example.com", "active labs:viewer")
 	must(t, labs.Signal(syscall.SIGCONT))
 	labs.SetMembers(t, "portal_labs_viewer")

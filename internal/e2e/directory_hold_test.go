@@ -77,7 +77,7 @@ func TestDirectoryPeopleAreReadAsKeycloakDoesBesideADisabledOrganization(t *test
 	d.doctorSays("warning", "directory corp", "disabled organization")
 }
 
-func TestDirectoryAbsenceThatIsHeldStaysSoWhenItIsReadAgain(t *testing.T) {
+func TestDirectoryAbsenceThatIsHeldStaysSoThroughAnOutage(t *testing.T) {
 	d := newDirectory(t, rig.FederationOptions{})
 	d.sync(0)
 	d.realm.Reconfigure(t, d.federation.ID, rig.Settings{"customUserSearchFilter": "(!(uid=lena))"})
@@ -95,8 +95,16 @@ func TestDirectoryAbsenceThatIsHeldStaysSoWhenItIsReadAgain(t *testing.T) {
 	d.keycloakURL = proxy.URL
 	d.watched(byGroupName)
 	// The daemon tries the users of each hold now and then.
-	before := asked.Load()
-	rig.Eventually(t, "two more reads of her", func() error { return check(asked.Load() >= before+2, "there were %d", asked.Load()-before) })
+	readTwice := func() {
+		before := asked.Load()
+		rig.Eventually(t, "two more reads of her", func() error { return check(asked.Load() >= before+2, "there were %d", asked.Load()-before) })
+	}
+	d.ldap.Stop()
+	readTwice()
+	d.sync(3, "does not answer")
+	d.ldap.Start(t)
+	readTwice()
 	d.sync(3)
 	d.expect("lena@example.com", "active acme:admin")
+	d.run("holds").expect(t, 0, "after a change of its settings")
 }

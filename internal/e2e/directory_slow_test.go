@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -47,4 +48,20 @@ func TestDirectoryThatIsSlowKeepsTheAnswerAlive(t *testing.T) {
 	rest, err := io.ReadAll(rows)
 	must(t, err)
 	must(t, check(bytes.Contains(rest, []byte("\tdown\t")), "the answer came only at its end:\n%s", rest))
+}
+
+func TestDirectoryThatHangsAfterTheBindIsGivenUpOn(t *testing.T) {
+	w, ldap := newWorld(t), rig.LDAP(t)
+	var limit atomic.Int64
+	limit.Store(1 << 30)
+	through := relay(t, ldap, func(client io.Writer, server io.Reader) {
+		_, _ = io.CopyN(client, server, limit.Load())
+		_, _ = io.Copy(io.Discard, server)
+	})
+	// Keycloak's default is to wait for ever.
+	d := w.staffed(ldap, rig.FederationOptions{Through: through, Settings: rig.Settings{"readTimeout": ""}})
+	d.sync(0)
+	const bindResponse = 14
+	limit.Store(bindResponse)
+	d.doctorSays("warning", "directory corp", "does not answer")
 }

@@ -21,6 +21,7 @@ type removalRow struct {
 	What       string    `json:"what"`
 	Reason     string    `json:"reason"`
 	HeldAt     time.Time `json:"held_at"`
+	Cause      string    `json:"cause"`
 
 	Username string           `json:"username"`
 	Kind     portal.HoldKind  `json:"kind"`
@@ -35,9 +36,14 @@ func (r removalRow) removal() portal.Removal {
 	}
 }
 
-func removalRows(removals []portal.Removal, hold int64, at time.Time) []removalRow {
-	return convert(removals, func(r portal.Removal) removalRow {
-		return removalRow{UserID: r.User, Key: r.Key, HoldID: hold, IdentityID: r.Identity, What: r.What, Reason: r.Reason, HeldAt: at}
+func removalRows(h portal.Hold) []removalRow {
+	// Only a hold for federations gathers removals whose causes differ in kind.
+	var cause string
+	if h.Kind == portal.HoldFederation {
+		cause = h.Reason
+	}
+	return convert(h.Removals, func(r portal.Removal) removalRow {
+		return removalRow{UserID: r.User, Key: r.Key, HoldID: h.ID, IdentityID: r.Identity, What: r.What, Reason: r.Reason, HeldAt: h.CreatedAt, Cause: cause}
 	})
 }
 
@@ -100,7 +106,7 @@ func (t *tx) Exposure(ctx context.Context, scope portal.Scope, users []string, s
 
 func (t *tx) saveHolds(ctx context.Context, c *portal.Commit) error {
 	var s statement
-	write(&s, "held_removals", `DELETE FROM held_removals h USING ROWS r WHERE (h.user_id, h.key) = (r.user_id, r.key)`, removalRows(c.Released, 0, c.At))
+	write(&s, "held_removals", `DELETE FROM held_removals h USING ROWS r WHERE (h.user_id, h.key) = (r.user_id, r.key)`, removalRows(portal.Hold{Removals: c.Released}))
 	write(&s, "recent_removals", `
 		INSERT INTO recent_removals SELECT DISTINCT realm, subsystem, user_id, removed_at FROM ROWS
 		ON CONFLICT (realm, subsystem, user_id) DO UPDATE SET removed_at = excluded.removed_at`,
@@ -113,7 +119,10 @@ func (t *tx) saveHolds(ctx context.Context, c *portal.Commit) error {
 	if len(c.Released) > 0 {
 		if _, err := t.ExecContext(ctx, `
 			UPDATE holds h SET state = 'cleared' WHERE state IN ('pending', 'rejected')
-			AND NOT EXISTS (SELECT FROM held_removals WHERE hold_id = h.id)`); err != nil {
+			AND NOT EXISTS (SELECT FROM held_removals WHERE hold_id = h.id);
+			UPDATE holds h SET reason = r.cause
+			FROM (SELECT DISTINCT ON (hold_id) hold_id, cause FROM held_removals WHERE cause <> '' ORDER BY hold_id, held_at DESC) r
+			WHERE r.hold_id = h.id AND h.state = 'pending' AND h.reason <> r.cause`); err != nil {
 			return err
 		}
 	}
@@ -145,6 +154,6 @@ func (t *tx) hold(ctx context.Context, h portal.Hold) error {
 		return err
 	}
 	var s statement
-	write(&s, "held_removals", `INSERT INTO held_removals SELECT * FROM ROWS ON CONFLICT DO NOTHING`, removalRows(h.Removals, h.ID, h.CreatedAt))
+	write(&s, "held_removals", `INSERT INTO held_removals SELECT * FROM ROWS ON CONFLICT DO NOTHING`, removalRows(h))
 	return s.exec(ctx, t, `SELECT 1`)
 }

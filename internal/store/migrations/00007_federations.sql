@@ -16,3 +16,6 @@ CREATE TABLE federations (
     warnings   text[] NOT NULL DEFAULT '{}',
     PRIMARY KEY (realm, id)
 );
+
+-- Why the removal is held. A hold gives the cause of the newest that it still has.
+ALTER TABLE held_removals ADD COLUMN cause text NOT NULL DEFAULT '';
