@@ -33,6 +33,9 @@ func (p *planner) welcome(r *reading) {
 	switch m := p.match(r, fresh.Profile); {
 	case !due && (m.user == nil || m.refusal != ""):
 		return
+	case r.Unimported && r.Disabled && m.user == nil:
+		// Keycloak may keep a disable that it imports, after the directory has ended it.
+		return
 	case r.Unimported:
 		p.importFirst(r)
 		return

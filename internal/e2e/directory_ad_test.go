@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/realmsync/realmsync/internal/rig"
@@ -39,6 +40,11 @@ func TestDirectoryOfActiveDirectory(t *testing.T) {
 	d.ldap.AddPerson(t, kim)
 	d.ldap.SetMembers(t, admins, "lena", "kim")
 	d.sync(0)
+	d.run("explain", "kim").expect(t, 0, "No user while they are disabled")
+	must(t, check(!strings.Contains(d.imported(), "kim"), "Keycloak could keep the disable that it imported"))
+	d.realm.UserID(t, "kim")
+	d.sync(0)
+	d.expect("kim@example.com", "disabled acme:admin")
 	disable(false, "kim", "lena")
 	d.sync(0)
 	d.ldap.Stop()

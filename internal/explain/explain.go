@@ -46,7 +46,7 @@ type Reading struct {
 	// Note says what else the directory tells of them, such as that they are disabled there.
 	Note string `json:"note,omitempty"`
 
-	refused bool
+	refused, waits bool
 }
 
 // Supplied is a group, a role or an attribute's value, named as a grant names it.
@@ -154,6 +154,8 @@ func (e *explainer) stranger(ctx context.Context, key portal.Key) Explanation {
 		x.Standing = "No user, because of a conflict: " + id.Conflict + "."
 	case len(x.Keycloak[0].Pending) > 0 && x.Keycloak[0].refused:
 		x.Standing = "No user, although a rule matches: Keycloak cannot import their entry."
+	case len(x.Keycloak[0].Pending) > 0 && x.Keycloak[0].waits:
+		x.Standing = "No user while they are disabled in the directory, although a rule matches."
 	case len(x.Keycloak[0].Pending) > 0:
 		x.Standing = "No user yet, although a rule matches: the daemon or `realmsync sync` will create one."
 	default:
@@ -211,6 +213,8 @@ func (r *Reading) fromFederation(id reconcile.Identity) {
 		r.Note = "Their entry is not found there."
 	case id.Refusal != "":
 		r.Note, r.refused = "Keycloak cannot import "+id.Refusal+".", true
+	case id.Unimported && id.Disabled && id.Doubt == "":
+		r.Note, r.waits = "They are disabled there, and Keycloak has not imported them.", true
 	case id.Unimported:
 		r.Note = "Keycloak has not imported them yet."
 	case id.Disabled && !id.DisableStored && id.Doubt == "":
