@@ -78,6 +78,8 @@ func (p *planner) plan(superseded map[string]bool) {
 		case r.unread() && p.known(r.ID).Status == portal.StatusDeleted:
 		case r.depth == fetched && r.looksLikeOutage():
 			p.readAgain(r.ID, r.news, true)
+		case user != nil && p.isSomeoneElse(user, r):
+			p.vacate(user, r)
 		case user != nil:
 			p.revise(user, r)
 		case !r.ServiceAccount:
