@@ -116,8 +116,6 @@ func note(id *reconcile.Identity, kind, reason string) {
 		id.Refusal = reason
 	case "sync":
 		id.Doubt, id.Outage = syncRuns, true
-	case "later":
-		id.Doubt, id.Outage = reason, true
 	default:
 		id.Doubt, id.Disabled = "Keycloak cannot read the federated user "+id.Username+": "+reason, true
 	}

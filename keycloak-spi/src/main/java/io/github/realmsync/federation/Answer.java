@@ -19,8 +19,6 @@ public record Answer(
     REFUSED,
     /** The entry cannot be imported until Keycloak's own sync has ended. */
     SYNC,
-    /** The entry cannot be imported until another directory is back. */
-    LATER,
     /** Keycloak fails on this one user. */
     DOUBT
   }

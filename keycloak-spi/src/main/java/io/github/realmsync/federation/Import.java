@@ -36,14 +36,13 @@ final class Import {
       return List.of();
     }
     Map<String, String> clashes = directory.job.call(tx -> clashes(tx, entries));
-    Map<String, Function<Answer, Answer>> notes = new HashMap<>();
+    entries.forEach(
+        found -> clashes.computeIfAbsent(found.target().asked(), id -> shadows(found.entry())));
+    Map<String, String> refusals = new HashMap<>();
     for (Found found : entries) {
       String clash = clashes.get(found.target().asked());
-      String reason = found.entry().getDn() + ": " + clash;
-      Function<Answer, Answer> note =
-          clash == null ? shadows(found.entry()) : answer -> answer.with(Note.REFUSED, reason);
-      if (note != null) {
-        notes.put(found.target().asked(), note);
+      if (clash != null) {
+        refusals.put(found.target().asked(), found.entry().getDn() + ": " + clash);
       }
     }
     Map<Boolean, List<Found>> stored =
@@ -51,10 +50,12 @@ final class Import {
             .collect(
                 Collectors.partitioningBy(
                     found ->
-                        purpose == Purpose.IMPORT && !notes.containsKey(found.target().asked())));
+                        purpose == Purpose.IMPORT
+                            && !refusals.containsKey(found.target().asked())));
     List<Answer> answers = new ArrayList<>(store(stored.get(true)));
     for (Answer answer : lookup.withoutImport(stored.get(false))) {
-      answers.add(notes.getOrDefault(answer.asked(), Function.identity()).apply(answer));
+      String refusal = refusals.get(answer.asked());
+      answers.add(refusal == null ? answer : answer.with(Note.REFUSED, refusal));
     }
     return answers;
   }
@@ -114,30 +115,24 @@ final class Import {
             .formatted(other.username(), other.id(), shared);
   }
 
-  /** An import must not take a username from a directory that Keycloak would ask for it first. */
-  private Function<Answer, Answer> shadows(LDAPObject entry) {
+  /**
+   * An import must not take a username from a directory that Keycloak would ask for it first. One
+   * that is down is passed over, so that its outage stays its own.
+   */
+  private String shadows(LDAPObject entry) {
     for (Directory other : directory.preferred()) {
       List<LDAPObject> namesakes = new ArrayList<>();
-      String name = other.model.getName();
-      if (!other.attempt(
+      other.attempt(
           () ->
               namesakes.addAll(
                   other
                       .link()
                       .having(
                           other.searches().config().getUsernameLdapAttribute(),
-                          usernameOf(entry))))) {
-        return answer ->
-            answer.with(
-                Note.LATER,
-                "user federation %s, which comes first, %s".formatted(name, other.failure()));
-      }
+                          usernameOf(entry))));
       if (!namesakes.isEmpty()) {
-        return answer ->
-            answer.with(
-                Note.REFUSED,
-                "%s: the directory %s comes first, and has that username too: rename one of the two"
-                    .formatted(entry.getDn(), name));
+        return "the directory %s comes first, and has that username too: rename one of the two"
+            .formatted(other.model.getName());
       }
     }
     return null;

@@ -64,7 +64,8 @@ final class Link implements AutoCloseable {
   }
 
   /**
-   * Returns, by UUID, the entries that are present. Like Keycloak, it ignores the object classes.
+   * Returns, by UUID, the entries that are present. Keycloak would also find one that lacks the
+   * object classes, but no listing follows that.
    */
   Map<String, LDAPObject> withUuids(List<String> wanted) {
     Map<String, LDAPObject> found = new HashMap<>();
@@ -72,7 +73,7 @@ final class Link implements AutoCloseable {
     try {
       if (!any.isEmpty()) {
         connection
-            .all(searches.people().where("(|" + any + ")"))
+            .all(searches.people().and("(|" + any + ")"))
             .forEach(entry -> found.putIfAbsent(entry.getUuid(), entry));
       }
     } catch (DirectoryException e) {

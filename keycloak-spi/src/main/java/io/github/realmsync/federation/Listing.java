@@ -22,6 +22,11 @@ final class Listing {
   private final Directory directory;
   private final Job job;
 
+  /** The entries whose user is local, or another federation's, and the first of those users. */
+  private int strays;
+
+  private String firstStray;
+
   Listing(Directory directory) {
     this.directory = directory;
     this.job = directory.job;
@@ -29,6 +34,15 @@ final class Listing {
 
   void list(Sink sink) {
     Consumer<String> warn = text -> sink.warning(directory.model.getId(), text);
+    list(sink, warn);
+    if (strays > 0) {
+      warn.accept(
+          "%d entries have users that are unlinked or another federation's, such as %s, and those do not follow this directory: delete such a user in Keycloak to have them imported from here"
+              .formatted(strays, firstStray));
+    }
+  }
+
+  private void list(Sink sink, Consumer<String> warn) {
     try (Link link = new Link(directory, PATIENCE)) {
       if (directory.slow()) {
         Lookup lookup = new Lookup(directory, Purpose.READ, sink);
@@ -136,6 +150,8 @@ final class Listing {
                 .formatted(entry.getDn(), directory.unusable(entry)));
       } else if (user == null || !directory.model.isImportEnabled()) {
         people.add(new Found(new Target(directory.idOf(entry, null), null), entry));
+      } else if (strays++ == 0) {
+        firstStray = user.profile().username();
       }
     }
     return people;

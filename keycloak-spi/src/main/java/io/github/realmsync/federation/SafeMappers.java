@@ -114,7 +114,11 @@ final class SafeMappers {
     @Override
     protected List<LDAPObject> getAllLDAPGroups(boolean withMembers) {
       try (LDAPQuery query = createGroupQuery(withMembers)) {
-        return directory.link().connection().all(Search.of(query));
+        return directory
+            .searches()
+            .groups()
+            .get(mapperModel.getId())
+            .storable(directory.link().connection().all(Search.of(query)));
       }
     }
 
@@ -123,8 +127,7 @@ final class SafeMappers {
     protected GroupModel findKcGroupOrSyncFromLDAP(
         RealmModel realm, GroupModel parent, LDAPObject group, UserModel user) {
       String dn = group.getDn().toString();
-      if (group.getAttributeAsString(getConfig().getLDAPGroupNameLdapAttribute()) != null
-          && !found.containsKey(dn)) {
+      if (!found.containsKey(dn)) {
         try {
           found.put(dn, super.findKcGroupOrSyncFromLDAP(realm, parent, group, user));
         } catch (ModelException e) {

@@ -31,8 +31,26 @@ public record GroupSource(
     NESTED
   }
 
+  /** The longest name of a group or a role that Keycloak's tables take. */
+  private static final int MAX_NAME = 255;
+
   /** Asks the directory for one person's groups, with the search that Keycloak makes. */
   public List<LDAPObject> of(LDAPObject person, Connection connection) {
+    return storable(search(person, connection));
+  }
+
+  /** Leaves out the groups that Keycloak would fail on. They give nothing. */
+  public List<LDAPObject> storable(List<LDAPObject> found) {
+    return found.stream().filter(group -> nameOf(group) != null).toList();
+  }
+
+  /** Returns null for a group that has no name that Keycloak can store. */
+  String nameOf(LDAPObject group) {
+    String name = group.getAttributeAsString(nameAttribute);
+    return name == null || name.length() > MAX_NAME || name.indexOf(0) >= 0 ? null : name;
+  }
+
+  private List<LDAPObject> search(LDAPObject person, Connection connection) {
     if (strategy == Strategy.MEMBER_OF) {
       String any =
           memberOf(person).stream()

@@ -97,15 +97,13 @@ public final class Memberships {
     boolean members = source.strategy() == Strategy.MEMBER || source.tree();
     lister.list(
         source.groups().returning(members ? List.of(source.memberAttribute()) : List.of()),
-        group -> add(group, group.getAttributeAsString(source.nameAttribute())));
+        group -> add(group, source.nameOf(group)));
   }
 
   /** A chain of nested groups may pass through any group of the domain. */
   private void readNested(Lister lister) {
     Map<Long, String> names = new HashMap<>();
-    lister.list(
-        source.groups(),
-        group -> names.put(dnOf(group), group.getAttributeAsString(source.nameAttribute())));
+    lister.list(source.groups(), group -> names.put(dnOf(group), source.nameOf(group)));
     String member = source.memberAttribute();
     Search all =
         new Search(

@@ -37,12 +37,7 @@ public record Search(LdapName base, int scope, String filter, Set<String> attrib
 
   /** Narrows the search by one more filter. */
   public Search and(String more) {
-    return where("(&" + filter + more + ")");
-  }
-
-  /** Replaces the filter. */
-  public Search where(String other) {
-    return new Search(base, scope, other, attributes);
+    return new Search(base, scope, "(&" + filter + more + ")", attributes);
   }
 
   /** Asks for more attributes. */
