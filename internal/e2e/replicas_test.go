@@ -140,6 +140,8 @@ sweep: {schedule: "off"}`, w.address, password, database.Host, certificate.CAFil
 
 func TestEachAlertHasItsMetricAndARunbookEntry(t *testing.T) {
 	w := newWorld(t)
+	// Some metrics are there only for a realm with a directory.
+	w.federated(rig.LDAP(t), rig.FederationOptions{})
 	_, subsystem := w.warehouse()
 	w.realm.CreateGroup(t, "orgs", "acme", "viewer")
 	w.crowd("person", 12, "/orgs/acme/viewer")
@@ -148,8 +150,14 @@ func TestEachAlertHasItsMetricAndARunbookEntry(t *testing.T) {
 	var metrics string
 	rig.Eventually(t, "the metrics", func() error {
 		_, metrics = fetch(t, "GET", "http://"+w.address+"/metrics", "")
-		for _, line := range []string{"realmsync_holds 1", `realmsync_up{part="nats"} 1`, `realmsync_identities{realm="` + w.realm.Name + `"} 12`, `realmsync_queue_depth{queue="outbox"} 0`} {
-			if !strings.Contains(metrics, line+"\n") || strings.Contains(metrics, "realmsync_lag_seconds_count 0") {
+		for _, line := range []string{
+			"realmsync_holds 1\n",
+			`realmsync_up{part="nats"} 1` + "\n",
+			`realmsync_identities{realm="` + w.realm.Name + `"} 12` + "\n",
+			`realmsync_queue_depth{queue="outbox"} 0` + "\n",
+			`realmsync_directory_lag_seconds{directory="corp",`,
+		} {
+			if !strings.Contains(metrics, line) || strings.Contains(metrics, "realmsync_lag_seconds_count 0") {
 				return fmt.Errorf("no %s, or no lag, in:\n%s", line, metrics)
 			}
 		}
