@@ -77,6 +77,7 @@ func (r *randomly) modify(name, attribute string, values ...string) {
 }
 
 func (r *randomly) disable(name string, disabled bool) {
+	r.disabled[name] = disabled
 	if ldap := r.people[name]; ldap.ActiveDirectory {
 		r.t.Log("disable", name, disabled)
 		must(r.t, ldap.SetDisabled(r.t.Context(), name, disabled))

@@ -48,9 +48,10 @@ type randomly struct {
 	members map[*rig.TestLDAP]map[string][]string
 	ldaps   []*rig.TestLDAP
 	// left holds those who were deleted, and own a group of Keycloak's own.
-	left  []string
-	own   string
-	names int
+	left     []string
+	disabled map[string]bool
+	own      string
+	names    int
 	// byID counts realmsync's reads of single people.
 	byID atomic.Int64
 }
@@ -61,7 +62,7 @@ func changeAtRandom(w *world, ldap *rig.TestLDAP, name string, s setup) {
 	_, _ = hash.Write([]byte(name))
 	r := &randomly{
 		setup: s, random: rand.New(rand.NewPCG(*directorySeed, hash.Sum64())),
-		people: map[string]*rig.TestLDAP{}, members: map[*rig.TestLDAP]map[string][]string{},
+		people: map[string]*rig.TestLDAP{}, members: map[*rig.TestLDAP]map[string][]string{}, disabled: map[string]bool{},
 	}
 	r.open(w, ldap)
 	for range 6 {
@@ -148,8 +149,16 @@ func (r *randomly) agrees() {
 			got[u.ID] = u.Email + " " + u.String()
 		}
 	}
+	imported := strings.Fields(r.imported())
+	for _, name := range r.left {
+		must(r.t, check(slices.Contains(imported, name), "Keycloak has deleted %s", name))
+	}
 	r.realm.ClearUserCache(r.t)
 	for _, name := range append(slices.Sorted(maps.Keys(r.people)), "local") {
+		// A disabled newcomer has no user until they are imported, which asking Keycloak would do.
+		if r.disabled[name] && r.people[name] == r.ldap && !r.options.NoImport && !slices.Contains(imported, name) {
+			continue
+		}
 		id := r.askKeycloak(name)
 		result := r.rules.Map(id, mappers.Standing{}, mappers.NewCatalog([]string{"groups", "paths", "realm", "client", "desks"}, nil))
 		want := user{State: "active", Blocked: map[bool]string{true: "disabled"}[id.Disabled]}
@@ -161,11 +170,7 @@ func (r *randomly) agrees() {
 		}
 		delete(got, id.ID)
 	}
-	must(r.t, check(len(got) == 0, "these have left the directory, and are not blocked as deleted: %v", got))
-	imported := strings.Fields(r.imported())
-	for _, name := range r.left {
-		must(r.t, check(slices.Contains(imported, name), "Keycloak has deleted %s", name))
-	}
+	must(r.t, check(len(got) == 0, "these have left the directory or were never imported, and are not blocked as deleted: %v", got))
 }
 
 // askKeycloak uses the admin API alone. A search for an entry's id finds its user whatever their name is now.
