@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 
@@ -78,6 +79,34 @@ func TestTheRoutesForFederationsNeedViewUsersAndAWholeAnswer(t *testing.T) {
 				t.Errorf("%s gave %v, %v, want %d", route, answer, err, want)
 			}
 		}
+	}
+}
+
+func TestTheRoutesForFederationsShowNoUserOfAnotherRealm(t *testing.T) {
+	t.Parallel()
+	ours, theirs, directory := rig.Keycloak(t).Realm(t), rig.Keycloak(t).Realm(t), rig.LDAP(t)
+	directory.AddPerson(t, rig.Person("ada"))
+	ours.Federate(t, directory, rig.FederationOptions{})
+	theirs.Federate(t, directory, rig.FederationOptions{})
+	imported, local := theirs.UserID(t, "ada"), theirs.CreateUser(t, rig.Person("bob"))
+	r := open(ours, ours.Server.URL)
+
+	for _, text := range []string{"ada", "bob@example.com", imported, local} {
+		found, err := r.findFederated(t.Context(), text)
+		must(t, err)
+		if slices.Contains(found, imported) || slices.Contains(found, local) {
+			t.Errorf("%s finds the other realm's user", text)
+		}
+	}
+	answer, err := r.askFederated(t.Context(), posting("/people", nil, map[string][]string{"user": {imported, local}}, quickTimeout), groupsOnly)
+	must(t, err)
+	if len(answer.absent) != 2 {
+		t.Errorf("of the other realm's two users, these are absent: %v", answer.absent)
+	}
+	listing, err := r.listFederated(t.Context(), groupsOnly)
+	must(t, err)
+	if people := listing.Identities; len(people) != 1 || !people[0].Unimported {
+		t.Errorf("got %+v, want ada, not imported", people)
 	}
 }
 

@@ -125,9 +125,9 @@ final class Estimate {
             .map(StoredUser::id)
             .toList();
     for (List<String> part : Batches.of(ids, StoredUser.MAX_IDS)) {
-      tx.select(
-              "u.id, a.name, a.value, a.longValue from UserAttributeEntity a join a.user u"
-                  + " where u.realmId = :realm and u.id in :ids and a.name in :names")
+      tx.selectAnywhere(
+              "a.user.id, a.name, a.value, a.longValue from UserAttributeEntity a"
+                  + " where a.user.id in :ids and a.name in :names")
           .setParameter("ids", part)
           .setParameter("names", names)
           .getResultList()

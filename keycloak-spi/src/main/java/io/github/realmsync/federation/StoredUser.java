@@ -3,8 +3,12 @@ package io.github.realmsync.federation;
 import jakarta.persistence.TypedQuery;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
 
 /**
  * A user's row in Keycloak's tables, read without asking their federation.
@@ -18,16 +22,11 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
 
   private static final String COLUMNS =
       "u.id, u.username, u.email, u.emailVerified, u.firstName, u.lastName, u.enabled,"
-          + " u.federationLink, u.serviceAccountClientLink, a.value";
+          + " u.federationLink, u.serviceAccountClientLink, u.realmId";
+  private static final int REALM_COLUMN = 9;
   private static final String USERS =
-      COLUMNS + " from UserEntity u left join u.attributes a on a.name = 'LDAP_ID' where ";
+      COLUMNS + ", a.value from UserEntity u left join u.attributes a on a.name = 'LDAP_ID' where ";
   private static final String IN_REALM = "u.realmId = :realm and ";
-
-  /**
-   * The same, so that no index serves it. Until its statistics catch up with an import, PostgreSQL
-   * takes a realm for empty, and would read all of its users to find a few.
-   */
-  private static final String IN_REALM_UNINDEXED = "concat(u.realmId, '') = :realm and ";
 
   /** Returns the user's id. */
   public String id() {
@@ -35,26 +34,33 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
   }
 
   static List<StoredUser> withIds(Tx tx, Collection<String> ids) {
-    return among(tx, USERS + IN_REALM_UNINDEXED + "u.id in :values", ids);
+    return of(tx, among(ids, () -> tx.selectAnywhere(USERS + "u.id in :values")));
   }
 
   static List<StoredUser> withUsernames(Tx tx, Collection<String> usernames) {
-    return among(tx, USERS + IN_REALM + "u.username in :values", usernames);
+    return of(tx, among(usernames, () -> tx.select(USERS + IN_REALM + "u.username in :values")));
   }
 
   static List<StoredUser> withEmails(Tx tx, Collection<String> emails) {
-    return among(tx, USERS + IN_REALM_UNINDEXED + "u.email in :values", emails);
+    return of(tx, among(emails, () -> tx.selectAnywhere(USERS + "u.email in :values")));
   }
 
-  /** Like Keycloak's import, it finds the users of any federation. */
+  /**
+   * Like Keycloak's import, it finds the users of any federation. It asks each table alone, since
+   * PostgreSQL would join them by reading every user, and a listing calls this for each page.
+   */
   static List<StoredUser> withUuids(Tx tx, Collection<String> uuids) {
-    return among(
-        tx,
-        COLUMNS
-            + " from UserAttributeEntity a join a.user u where "
-            + IN_REALM_UNINDEXED
-            + "a.name = 'LDAP_ID' and a.value in :values",
-        uuids);
+    String owners =
+        "a.user.id, a.value from UserAttributeEntity a"
+            + " where a.name = 'LDAP_ID' and a.value in :values";
+    Map<String, String> uuidOf = new HashMap<>();
+    for (Object[] row : among(uuids, () -> tx.selectAnywhere(owners))) {
+      uuidOf.put((String) row[0], (String) row[1]);
+    }
+    String users = COLUMNS + " from UserEntity u where u.id in :values";
+    return inRealm(tx, among(uuidOf.keySet(), () -> tx.selectAnywhere(users)))
+        .map(row -> of(row, uuidOf.get((String) row[0])))
+        .toList();
   }
 
   /** Hands over a federation's users or, given null, the local people, a page at a time. */
@@ -77,24 +83,34 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
     if (federation != null) {
       query.setParameter("federation", federation);
     }
-    return of(query.setParameter("after", after).setMaxResults(MAX_IDS));
+    return of(tx, query.setParameter("after", after).setMaxResults(MAX_IDS).getResultList());
   }
 
-  private static List<StoredUser> among(Tx tx, String query, Collection<String> values) {
+  private static List<Object[]> among(
+      Collection<String> values, Supplier<TypedQuery<Object[]>> query) {
     // PostgreSQL refuses a NUL, so no row holds one.
     List<String> storable = values.stream().filter(value -> value.indexOf(0) < 0).toList();
-    List<StoredUser> users = new ArrayList<>();
+    List<Object[]> rows = new ArrayList<>();
     for (List<String> part : Batches.of(storable, MAX_IDS)) {
-      users.addAll(of(tx.select(query).setParameter("values", part)));
+      rows.addAll(query.get().setParameter("values", part).getResultList());
     }
-    return users;
+    return rows;
   }
 
-  private static List<StoredUser> of(TypedQuery<Object[]> query) {
-    return query.getResultList().stream().map(StoredUser::of).toList();
+  /**
+   * Leaves out other realms' users. Where it can, a query does not name the realm: until its
+   * statistics catch up with an import, PostgreSQL takes that for empty, and would read all of its
+   * users to find a few.
+   */
+  private static Stream<Object[]> inRealm(Tx tx, List<Object[]> rows) {
+    return rows.stream().filter(row -> tx.realm().getId().equals(row[REALM_COLUMN]));
   }
 
-  private static StoredUser of(Object[] row) {
+  private static List<StoredUser> of(Tx tx, List<Object[]> rows) {
+    return inRealm(tx, rows).map(row -> of(row, (String) row[REALM_COLUMN + 1])).toList();
+  }
+
+  private static StoredUser of(Object[] row, String uuid) {
     Profile profile =
         new Profile(
             (String) row[0],
@@ -104,6 +120,6 @@ public record StoredUser(Profile profile, String federation, boolean serviceAcco
             (String) row[4],
             (String) row[5],
             (Boolean) row[6]);
-    return new StoredUser(profile, (String) row[7], row[8] != null, (String) row[9]);
+    return new StoredUser(profile, (String) row[7], row[8] != null, uuid);
   }
 }
