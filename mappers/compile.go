@@ -45,9 +45,9 @@ func Compile(config Config, realms []Realm) (*Rules, error) {
 	for i, s := range config.Static {
 		c.static(fmt.Sprintf("static[%d]", i), s)
 	}
-	admins := c.admins(config.InstanceAdmins)
+	c.rules.admins = c.admins(config.InstanceAdmins)
 	for _, realm := range c.defaults {
-		realm.admins, realm.viewerOnLogin = admins, config.ViewerOnLogin
+		realm.admins, realm.viewerOnLogin = c.rules.admins, config.ViewerOnLogin
 	}
 	if len(c.faults) > 0 {
 		return nil, c.faults
@@ -183,15 +183,15 @@ func (c *compiler) staticRole(path string, s Static, scope []*realmRules) string
 	return role
 }
 
-func (c *compiler) admins(entries []string) map[string]string {
-	admins := make(map[string]string, len(entries))
+func (c *compiler) admins(entries []string) admins {
+	byFold := make(admins, len(entries))
 	for i, entry := range entries {
 		local, domain, _ := strings.Cut(entry, "@")
 		if domain == "" || local == "*" || strings.ContainsAny(domain, "@*,;<>") || domain[0] == '.' ||
 			strings.ContainsFunc(entry, unicode.IsSpace) || CheckName(entry) != nil {
 			c.fault(fmt.Sprintf("instance_admins[%d]", i), `%q is neither one address nor one domain; write "ada@example.com" or "@example.com"`, entry)
 		}
-		admins[Fold(entry)] = entry
+		byFold[Fold(entry)] = append(byFold[Fold(entry)], entry)
 	}
-	return admins
+	return byFold
 }

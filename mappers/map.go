@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 )
 
 // Result is what the rules make of one identity. Its lists are sorted, hold
@@ -110,15 +109,7 @@ func (e *evaluation) add(g Grant) (err error) {
 }
 
 func (e *evaluation) instanceAdmin(realm *realmRules, id *Identity) {
-	if len(realm.admins) == 0 {
-		return
-	}
-	email := Fold(id.Email)
-	at := strings.LastIndexByte(email, '@')
-	if at <= 0 {
-		return
-	}
-	entry := cmp.Or(realm.admins[email], realm.admins[email[at:]])
+	entry := realm.admins.entryFor(id.Email)
 	switch {
 	case entry == "":
 	case id.EmailVerified || realm.trustEmail:

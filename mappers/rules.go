@@ -17,6 +17,7 @@ type Rules struct {
 	welcomes           bool
 	requireEntitlement bool
 	deniedMessage      string
+	admins             admins
 
 	first  string
 	realms map[string]*realmRules
@@ -27,7 +28,7 @@ type realmRules struct {
 	trustEmail    bool
 	sources       []*source
 	static        []Grant
-	admins        map[string]string // folded entry of instance_admins to its spelling
+	admins        admins // nil outside onboarding.realms
 	viewerOnLogin bool
 }
 

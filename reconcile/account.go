@@ -18,7 +18,9 @@ type accountDraft struct {
 	name    string
 	person  Person
 	active  bool
-	wanted  []portal.Membership
+	// proved is set where accounts are adopted, and the user's email is known to be theirs.
+	proved bool
+	wanted []portal.Membership
 	// suspended are the roles of others that a block takes, and its end gives back.
 	suspended []string
 	losses    []*loss

@@ -54,7 +54,7 @@ func (s sweeper) draftPage(ctx context.Context, t *Target, page portal.Selection
 	if t.Traits.Unmarked {
 		t.attribute(listed, dir, map[string]string{})
 	}
-	return dir, t.draftAccounts(dir, users, listed, shown), nil
+	return dir, s.draftAccounts(t, dir, users, listed, shown), nil
 }
 
 // matching returns a copy of at least the accounts that match a filter.

@@ -48,7 +48,7 @@ func (p *planner) predecessor(r *reading) (portal.Key, bool) {
 		return portal.Key{}, false
 	}
 	candidates := p.dir.Linked(p.realm.Name, r.link(p.realm, p.settings.Rules))
-	if len(candidates) != 1 {
+	if len(candidates) != 1 || !p.mayRelink(p.dir.Owner(candidates[0]), r) {
 		return portal.Key{}, false
 	}
 	return candidates[0], true

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/mappers"
@@ -57,7 +58,7 @@ func (t *Target) attribute(listed []Account, dir *portal.Directory, owners map[s
 }
 
 // draftAccounts works out, without I/O, the account that each user should have.
-func (t *Target) draftAccounts(dir *portal.Directory, users []string, listed []Account, shown *audiences) []*accountDraft {
+func (j *job) draftAccounts(t *Target, dir *portal.Directory, users []string, listed []Account, shown *audiences) []*accountDraft {
 	r := t.register(dir, listed)
 	var drafts []*accountDraft
 	for _, id := range users {
@@ -69,7 +70,7 @@ func (t *Target) draftAccounts(dir *portal.Directory, users []string, listed []A
 		if d.active {
 			d.wanted = append(d.wanted, shown.of(user)...)
 		}
-		d.current = r.byOwner[id]
+		d.current, d.proved = r.byOwner[id], t.Adopt && j.Settings().ProvesAddress(user)
 		if a := r.byName[t.key(d.record.Name)]; d.current == nil && a != nil && a.Owner == "" && a.ID == d.record.ID && !a.Protected {
 			d.current = a
 		}
@@ -118,16 +119,23 @@ func (r register) reserve(role string) {
 	}
 }
 
-// mayAdopt is false for an unverified address, which proves nothing about who had the account before.
-func (r register) mayAdopt(d *accountDraft, a *Account) bool {
-	return r.Adopt && d.active && d.current == nil && (d.user.Email == "" || d.user.EmailVerified) && a.Owner == "" && !a.Protected && !r.adopted[a]
+// mayAdopt reports whether the user may take over an account that has their address, or their name.
+// An address that is not proved says nothing about who had the account before, nor does a username that looks like one.
+func (r register) mayAdopt(d *accountDraft, a *Account, shared string) bool {
+	if !r.Adopt || !d.active || d.current != nil || a.Owner != "" || a.Protected || r.adopted[a] {
+		return false
+	}
+	if strings.Contains(shared, "@") {
+		return d.proved && mappers.SameAddress(shared, d.user.Email)
+	}
+	return d.proved || d.user.Email == ""
 }
 
 func (r register) adoptByEmail(d *accountDraft) {
 	if len(r.byEmail) == 0 {
 		return
 	}
-	if same := r.byEmail[mappers.Fold(d.user.Email)]; len(same) == 1 && r.mayAdopt(d, same[0]) {
+	if same := r.byEmail[mappers.Fold(d.user.Email)]; len(same) == 1 && r.mayAdopt(d, same[0], same[0].Email) {
 		d.current, r.adopted[same[0]] = same[0], true
 	}
 }
@@ -156,7 +164,7 @@ func (r register) chooseName(d *accountDraft) {
 		case other == nil || other == d.current || d.current != nil && d.current.Name == name:
 			d.name = name
 			return
-		case r.key(name) == r.key(username) && r.mayAdopt(d, other):
+		case r.key(name) == r.key(username) && r.mayAdopt(d, other, other.Name):
 			d.name, d.current, r.adopted[other] = name, other, true
 			return
 		}

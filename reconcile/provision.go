@@ -132,7 +132,7 @@ func (j *job) readAccounts(ctx context.Context, t *Target, users []string, known
 		}
 		t.attribute(listed, dir, owners)
 	}
-	return dir, t.draftAccounts(dir, users, listed, shown), nil
+	return dir, j.draftAccounts(t, dir, users, listed, shown), nil
 }
 
 // filter selects the accounts that the users have, or could clash with.

@@ -10,6 +10,8 @@ import (
 	"github.com/realmsync/realmsync/mappers"
 )
 
+const lookalike = "it only looks like this identity's"
+
 // match is a user who has a name of an identity that has no user.
 type match struct {
 	user *portal.User
@@ -115,6 +117,8 @@ func (p *planner) holders(names []string, email string, verified bool, has strin
 	switch {
 	case email == "" || mappers.Fold(user.Email) != mappers.Fold(email):
 		m.how, m.refusal = has+" username", "that links nobody"
+	case !mappers.SameAddress(user.Email, email):
+		m.refusal = lookalike
 	case !verified:
 		m.refusal = "this identity has not verified it"
 	case !user.EmailVerified:
@@ -139,6 +143,8 @@ func (p *planner) byRedirects(profile portal.Profile, alternates []string) (matc
 				m.refusal = "this identity has not verified it"
 			} else if !user.TookIn(address) {
 				m.refusal = "that user never verified it"
+			} else if !slices.ContainsFunc(user.Redirects, func(r portal.Redirect) bool { return mappers.SameAddress(r.Email, address) }) {
+				m.refusal = lookalike
 			}
 			matches = append(matches, m)
 		}
@@ -158,5 +164,5 @@ func (p *planner) refusesLink(user *portal.User, r *reading) string {
 	case !p.realm.LinkByEmail:
 		return "realm " + r.Realm + " does not have link_by_email"
 	}
-	return ""
+	return p.refusesWord(user, r)
 }
