@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -22,8 +23,7 @@ const (
 	inCollection
 	isPublic
 	hasTag
-	// allows lists where a rule of a resource, or of its container, allows someone.
-	// A user is also listed for what they own, and for what is in that.
+	// allows lists where a rule of a resource allows someone. A user is also listed for what they own.
 	allows
 	// allowsAnywhere does the same for a group across organizations, for those of instance.
 	allowsAnywhere
@@ -36,43 +36,56 @@ func allowing(resourceType, org string, w who) posting {
 	return posting{allows, w.kind, resourceType, org, w.name}
 }
 
-// postingsOf may list more than a decision would allow, and never less.
+// inherited reports whether a container's place in the list counts for what it holds.
+func (p posting) inherited() bool {
+	return p.kind == inCollection || p.kind == allows || p.kind == allowsAnywhere
+}
+
+func contentsOf(container Ref) posting {
+	return posting{kind: inContainer, resourceType: container.Type, name: container.ID}
+}
+
+func comparePostings(a, b posting) int {
+	if a.kind != b.kind || a.who != b.who {
+		return cmp.Or(cmp.Compare(a.kind, b.kind), cmp.Compare(a.who, b.who))
+	}
+	return cmp.Or(cmp.Compare(a.name, b.name), cmp.Compare(a.org, b.org), cmp.Compare(a.resourceType, b.resourceType))
+}
+
+// postingsOf returns a sorted list. It holds nothing of the container's rules, so that the
+// index grows with the sum of rules and contents, and not with their product.
 func (m *Model) postingsOf(r *resource) []posting {
 	list := []posting{{kind: ofType, resourceType: r.Type}, {kind: inOrg, resourceType: r.Type, org: r.org}}
-	add := func(p posting) {
-		if !slices.Contains(list, p) {
-			list = append(list, p)
-		}
-	}
 	if container, ok := m.ContainerOf(r.Resource); ok {
-		add(posting{kind: inContainer, resourceType: container.Type, name: container.ID})
+		list = append(list, contentsOf(container))
 	}
 	if r.Public {
-		add(posting{kind: isPublic, resourceType: r.Type})
+		list = append(list, posting{kind: isPublic, resourceType: r.Type})
 	}
 	for _, tag := range r.tags {
-		add(posting{kind: hasTag, resourceType: r.Type, org: r.org, name: tag})
+		list = append(list, posting{kind: hasTag, resourceType: r.Type, org: r.org, name: tag})
 	}
-	for _, from := range [...]*resource{r, r.container} {
-		if from == nil {
-			break
+	if r.Owner != "" {
+		list = append(list, allowing(r.Type, "", who{aUser, r.Owner}))
+	}
+	for _, name := range r.collections {
+		list = append(list, posting{kind: inCollection, resourceType: r.Type, name: name})
+	}
+	for _, rule := range r.rules {
+		if rule.allow && rule.who.kind != theOwner {
+			list = append(list, allowing(r.Type, r.org, rule.who))
 		}
-		if from.Owner != "" {
-			add(allowing(r.Type, "", who{aUser, from.Owner}))
-		}
-		for _, name := range from.collections {
-			add(posting{kind: inCollection, resourceType: r.Type, name: name})
-		}
-		for _, rule := range from.rules {
-			if rule.allow && rule.who.kind != theOwner {
-				add(allowing(r.Type, r.org, rule.who))
-			}
-			if rule.allow && rule.who.kind == aGroup {
-				add(posting{kind: allowsAnywhere, resourceType: r.Type, name: rule.who.name})
-			}
+		if rule.allow && rule.who.kind == aGroup {
+			list = append(list, posting{kind: allowsAnywhere, resourceType: r.Type, name: rule.who.name})
 		}
 	}
-	return slices.Clone(list)
+	slices.SortFunc(list, comparePostings)
+	return slices.Clone(slices.Compact(list))
+}
+
+func listed(postings []posting, p posting) bool {
+	_, found := slices.BinarySearchFunc(postings, p, comparePostings)
+	return found
 }
 
 func (m *Model) reindex(touched map[Ref]*resource) {
@@ -91,12 +104,12 @@ func (m *Model) reindex(touched map[Ref]*resource) {
 			r.postings = m.postingsOf(r)
 		}
 		for _, p := range old {
-			if !slices.Contains(r.postings, p) {
+			if !listed(r.postings, p) {
 				at(p).drop = append(at(p).drop, r)
 			}
 		}
 		for _, p := range r.postings {
-			if !slices.Contains(old, p) {
+			if !listed(old, p) {
 				at(p).add = append(at(p).add, r)
 			}
 		}
@@ -118,7 +131,7 @@ type sorted[T keyed] []T
 
 type edit[T keyed] struct{ add, drop []T }
 
-// smallEdit is the size up to which an edit moves entries, rather than sorts them all.
+// smallEdit is the size up to which an edit moves entries, rather than goes through them all.
 const smallEdit = 64
 
 func (s sorted[T]) find(key string) (int, bool) {
@@ -140,9 +153,7 @@ func (s sorted[T]) apply(e edit[T]) sorted[T] {
 		for _, entry := range e.drop {
 			dropped[entry] = true
 		}
-		s = append(slices.DeleteFunc(s, func(entry T) bool { return dropped[entry] }), e.add...)
-		slices.SortFunc(s, func(a, b T) int { return strings.Compare(a.key(), b.key()) })
-		return s
+		return slices.DeleteFunc(s, func(entry T) bool { return dropped[entry] }).with(e.add)
 	}
 	for _, entry := range e.drop {
 		// The contents of one container may share an id across types.
@@ -154,6 +165,23 @@ func (s sorted[T]) apply(e edit[T]) sorted[T] {
 	for _, entry := range e.add {
 		i, _ := s.find(entry.key())
 		s = slices.Insert(s, i, entry)
+	}
+	return s
+}
+
+// with merges entries in, from the end. It reorders its argument.
+func (s sorted[T]) with(entries []T) sorted[T] {
+	slices.SortFunc(entries, func(a, b T) int { return strings.Compare(a.key(), b.key()) })
+	old, added := len(s)-1, len(entries)-1
+	s = append(s, entries...)
+	for at := len(s) - 1; added >= 0; at-- {
+		if old >= 0 && s[old].key() > entries[added].key() {
+			s[at] = s[old]
+			old--
+		} else {
+			s[at] = entries[added]
+			added--
+		}
 	}
 	return s
 }

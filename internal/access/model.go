@@ -150,13 +150,15 @@ func (m *Model) SetResources(resources []Resource, gone []Ref) {
 	for _, r := range resources {
 		next[r.Ref] = &r
 	}
-	// What a container holds is indexed under the container's rules too.
 	touched := make(map[Ref]*resource, len(next))
 	for ref, r := range next {
-		for _, inside := range m.index[posting{kind: inContainer, resourceType: ref.Type, name: ref.ID}] {
-			touched[inside.Ref] = inside
-		}
 		known := m.resources[ref]
+		if known == nil || r == nil {
+			// What a container holds points to it.
+			for _, inside := range m.index[contentsOf(ref)] {
+				touched[inside.Ref] = inside
+			}
+		}
 		switch {
 		case r == nil && known == nil:
 			continue

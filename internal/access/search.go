@@ -24,7 +24,7 @@ func (m *Model) Resources(q Question, after string, now time.Time) iter.Seq[stri
 			return
 		}
 		in := inquiry{Schema: m.Schema, user: user, now: now.UnixNano()}
-		for r := range merge(m.candidates(user, k, q.Action), after) {
+		for r := range merge(m.candidates(user, k, q.Action), k.Name, after) {
 			if in.about(k, r, q.Action); in.decide(q.Action, now).Allowed && !yield(r.ID) {
 				return
 			}
@@ -78,8 +78,24 @@ type finder struct {
 	lists        []sorted[*resource]
 }
 
+// add takes in the resources that a posting lists, and those whose containers it lists.
 func (c *finder) add(p posting) {
 	p.resourceType = c.kind.Name
+	if c.seen[p] {
+		return
+	}
+	c.take(p)
+	if !p.inherited() || c.kind.Container == "" {
+		return
+	}
+	c.seen[p] = true
+	p.resourceType = c.kind.Container
+	for _, container := range c.index[p] {
+		c.take(contentsOf(container.Ref))
+	}
+}
+
+func (c *finder) take(p posting) {
 	if list := c.index[p]; len(list) > 0 && !c.seen[p] {
 		c.seen[p], c.lists = true, append(c.lists, list)
 	}
@@ -139,8 +155,8 @@ func (c *finder) named(w who, org string) bool {
 	return slices.ContainsFunc(c.rules, func(r rule) bool { return r.allow && r.who == w && r.about(c.target, c.action) })
 }
 
-// merge yields the entries of sorted lists that come after a key, in order and each once.
-func merge(lists []sorted[*resource], after string) iter.Seq[*resource] {
+// merge yields the entries of sorted lists that are of a type and come after a key, in order and each once.
+func merge(lists []sorted[*resource], resourceType, after string) iter.Seq[*resource] {
 	return func(yield func(*resource) bool) {
 		h := make(heads, 0, len(lists))
 		for _, list := range lists {
@@ -156,7 +172,10 @@ func merge(lists []sorted[*resource], after string) iter.Seq[*resource] {
 			} else {
 				heap.Fix(&h, 0)
 			}
-			if next != last && !yield(next) {
+			if next == last || next.Type != resourceType {
+				continue
+			}
+			if !yield(next) {
 				return
 			}
 			last = next
