@@ -1,7 +1,7 @@
 package roster
 
 import (
-	"encoding/csv"
+	"errors"
 	"io"
 	"maps"
 	"slices"
@@ -57,40 +57,35 @@ func heading(cell string) string {
 
 // table is a file from its header on.
 type table struct {
-	*csv.Reader
+	*reader
 	// offset is the number of lines above the header.
 	offset int
 	header []string
 }
 
-func newReader(r io.Reader, separator rune) *csv.Reader {
-	reader := csv.NewReader(r)
-	reader.Comma, reader.FieldsPerRecord = separator, -1
-	// Trimming would take the empty cells between tabs for space.
-	reader.TrimLeadingSpace = separator != '\t'
-	return reader
-}
-
 // findTable takes the first line with a heading for emails as the header, under
 // the separator that gives it the most headings.
-func findTable(text string) (t table, ok bool) {
+func findTable(text string) (t table, err error) {
 	for ; t.offset < maxPreamble && text != ""; t.offset++ {
 		line, rest, _ := strings.Cut(text, "\n")
 		best := 0
 		for _, separator := range ",;\t|" {
-			cells, _ := newReader(strings.NewReader(line), separator).Read()
+			cells, err := newReader(line, separator).Read()
+			if errors.Is(err, errTooWide) {
+				return t, err
+			}
 			if n := score(cells); n > best {
-				best, t.Reader = n, newReader(strings.NewReader(text), separator)
+				best, t.reader = n, newReader(text, separator)
 			}
 		}
 		if best > 0 {
-			var err error
-			t.header, err = t.Read()
-			return t, err == nil
+			header, err := t.Read()
+			t.header = slices.Clone(header)
+			return t, err
 		}
 		text = rest
 	}
-	return t, false
+	return t, io.EOF
 }
 
 func score(cells []string) (known int) {
@@ -114,13 +109,14 @@ func (t table) columns(name string) (at map[column]int, ignored []string, err er
 	fault := func(message string) {
 		faults = append(faults, document.Fault{Position: document.Position{File: name, Line: t.offset + 1}, Message: message})
 	}
+	known := slices.Sorted(maps.Keys(headings))
 	for i, cell := range t.header {
 		c := headings[heading(cell)]
 		_, repeated := at[c]
 		switch {
 		case heading(cell) == "" || strings.HasPrefix(strings.TrimSpace(cell), "#") && c == "":
 		case c == "":
-			nearest, slip := document.Nearest(heading(cell), slices.Sorted(maps.Keys(headings)))
+			nearest, slip := document.Nearest(heading(cell), known)
 			if slip {
 				fault("unknown column " + quote(cell) + "; did you mean " + string(headings[nearest]) + "? If not, put # before its heading")
 			}

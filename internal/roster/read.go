@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -43,8 +44,10 @@ func Read(name string, r io.Reader, encoding string) (f File, err error) {
 	if err != nil {
 		return File{}, err
 	}
-	t, ok := findTable(text)
-	if !ok {
+	t, err := findTable(text)
+	if errors.Is(err, errTooWide) {
+		return File{}, tooWide(name, t.offset+1)
+	} else if err != nil {
 		return File{}, refuse(name, "none of its first %d lines is a header: start with email,first_name,last_name,organization,role,group", maxPreamble)
 	}
 	at, ignored, err := t.columns(name)
@@ -60,6 +63,8 @@ func Read(name string, r io.Reader, encoding string) (f File, err error) {
 		case errors.Is(err, io.EOF):
 			f.Ignored = ignored
 			return f, nil
+		case errors.Is(err, errTooWide):
+			return File{}, tooWide(name, t.offset+1+strings.Count(t.text[:t.start], "\n"))
 		case err != nil:
 			f.Faults = append(f.Faults, document.Fault{Position: document.Position{File: name, Line: row.Line}, Message: err.Error()})
 		case row != Row{Line: row.Line}:
@@ -78,6 +83,9 @@ func (t table) next(at map[column]int) (Row, error) {
 	}
 	line, _ := t.FieldPos(0)
 	row := Row{Line: t.offset + line}
+	if !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }) {
+		return row, nil
+	}
 	for i := range cells {
 		cells[i] = strings.TrimFunc(unguard(cells[i]), func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
 		if i >= len(t.header) && cells[i] != "" {

@@ -3,7 +3,9 @@ package roster_test
 import (
 	"bytes"
 	"encoding/csv"
+	"errors"
 	"math/rand/v2"
+	"runtime"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -135,4 +137,32 @@ func FuzzRoster(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestARowHasALimitOfColumns(t *testing.T) {
+	commas := func(n int) string { return strings.Repeat(",", n) }
+	widest := "email" + commas(roster.MaxColumns-1) + "\nada@example.com" + commas(roster.MaxColumns-1) + "\n"
+	if f, err := roster.Read("f.csv", strings.NewReader(widest), ""); err != nil || len(f.Rows) != 1 {
+		t.Errorf("got %v and %v from the widest file, want one row", f.Rows, err)
+	}
+	const many = 5_000_000
+	for name, c := range map[string]struct{ text, place string }{
+		"one too many":        {"email" + commas(roster.MaxColumns), "f.csv:1:"},
+		"the header":          {"email" + commas(many), "f.csv:1:"},
+		"a title":             {"Staff\n" + strings.Repeat(";", many) + "\nemail", "f.csv:2:"},
+		"a row":               {"email\nada@example.com\n" + commas(many), "f.csv:3:"},
+		"a row of many lines": {"email\n" + strings.Repeat("\"\n\""+commas(1000), many/1000), "f.csv:2:"},
+		"after a stray quote": {"email\na\",\"\n" + commas(many), "f.csv:3:"},
+	} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := roster.Read("f.csv", strings.NewReader(c.text), "")
+		runtime.ReadMemStats(&after)
+		if !errors.Is(err, portal.ErrTooLarge) || !strings.HasPrefix(err.Error(), c.place) || !strings.Contains(err.Error(), "20000 columns") {
+			t.Errorf("%s: got %v, want the limit at %s", name, err, c.place)
+		}
+		if taken := after.TotalAlloc - before.TotalAlloc; taken > 40*many {
+			t.Errorf("%s: reading took %d MB", name, taken>>20)
+		}
+	}
 }
