@@ -108,9 +108,12 @@ func (u *User) Through(key Key) []mappers.Grant {
 func (u *User) SetThrough(key Key, grants []mappers.Grant, now time.Time, by string) {
 	had := u.Slots()
 	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool { return g.Identity == key })
+	noViewer := make(map[string]bool, len(u.NoViewer))
+	for _, org := range u.NoViewer {
+		noViewer[org] = true
+	}
 	for _, g := range grants {
-		if g.Rule == mappers.RuleViewerOnLogin && slices.Contains(u.NoViewer, mappers.Fold(g.Org)) ||
-			u.State == StateRevoked && Administers(g) {
+		if g.Rule == mappers.RuleViewerOnLogin && noViewer[mappers.Fold(g.Org)] || u.State == StateRevoked && Administers(g) {
 			continue
 		}
 		next := Grant{Grant: g, Identity: key, Since: now, By: by}

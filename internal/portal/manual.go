@@ -7,17 +7,28 @@ import (
 	"github.com/realmsync/realmsync/mappers"
 )
 
-// Give adds a manual grant. Giving it again changes only its expiry.
-func (u *User) Give(g Grant) {
-	g.Source, g.Identity = mappers.SourceManual, Key{}
-	if old, ok := u.Slots()[g.Slot()]; ok {
-		old.Until = g.Until
-		g = old
+// Give adds manual grants, in order. Giving one again changes only its expiry.
+func (u *User) Give(grants ...Grant) {
+	places := make(map[Slot]int, len(grants))
+	for i, g := range u.Grants {
+		if g.Source == mappers.SourceManual {
+			places[g.Slot()] = i
+		}
 	}
-	u.Put(g)
-	if g.Role != "" && g.Until.IsZero() {
-		u.dropViewer(g.Org)
+	var orgs []string
+	for _, g := range grants {
+		g.Source, g.Identity = mappers.SourceManual, Key{}
+		slot := g.Slot()
+		if i, held := places[slot]; held {
+			u.Grants[i].Until = g.Until
+		} else {
+			places[slot], u.Grants = len(u.Grants), append(u.Grants, g)
+		}
+		if g.Role != "" && g.Until.IsZero() {
+			orgs = append(orgs, g.Org)
+		}
 	}
+	u.dropViewer(orgs...)
 	u.Settle()
 }
 
@@ -53,13 +64,20 @@ func (u *User) Expire(now time.Time) {
 	u.Settle()
 }
 
-func (u *User) dropViewer(org string) {
-	org = mappers.Fold(org)
-	if !slices.Contains(u.NoViewer, org) {
-		u.NoViewer = append(u.NoViewer, org)
+func (u *User) dropViewer(orgs ...string) {
+	listed, dropped := make(map[string]bool, len(u.NoViewer)), make(map[string]bool, len(orgs))
+	for _, org := range u.NoViewer {
+		listed[org] = true
+	}
+	for _, org := range orgs {
+		org = mappers.Fold(org)
+		if !listed[org] {
+			u.NoViewer = append(u.NoViewer, org)
+		}
+		listed[org], dropped[org] = true, true
 	}
 	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool {
-		return g.Rule == mappers.RuleViewerOnLogin && mappers.Fold(g.Org) == org
+		return g.Rule == mappers.RuleViewerOnLogin && dropped[mappers.Fold(g.Org)]
 	})
 }
 
