@@ -3,6 +3,7 @@ package reconcile
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
@@ -10,8 +11,13 @@ import (
 
 // Edit is a change that a person asks for, rather than Keycloak.
 type Edit struct {
-	// Make fills in the commit, while nothing else writes.
+	// Make fills in the commit, which is stored only if what it has read through tx still stands.
+	// It may run more than once, and must then start afresh.
 	Make func(tx Tx, commit *portal.Commit, policy portal.Policy) error
+	// Part, if set, spares a large edit from starting afresh when users that it has read change before it
+	// is stored. It returns the edit for just what concerns those, and the ids of the users whose planned
+	// changes that replaces. It reports false if their change bears on the rest.
+	Part func(changed []*portal.User) (part Edit, replaced []string, ok bool)
 	// DryRun stores nothing.
 	DryRun bool
 	// Provision waits for the subsystems, which otherwise follow through the daemon.
@@ -59,11 +65,31 @@ func (j *job) edit(ctx context.Context, edit Edit) (commit *portal.Commit, err e
 			return err
 		})
 	}
-	err = j.update(ctx, func(tx Tx) (*portal.Commit, error) {
-		commit, err = j.draft(ctx, tx, edit)
+	draft := j.draftOf(ctx, edit)
+	edits, ok := j.store.(editStore)
+	if !ok {
+		err = j.update(ctx, func(tx Tx) (*portal.Commit, error) {
+			commit, err = draft.Plan(tx)
+			return commit, err
+		})
 		return commit, err
-	})
+	}
+	commit, err = edits.Edit(ctx, draft)
+	if err == nil {
+		j.report(ctx, commit)
+	}
 	return commit, err
+}
+
+func (j *job) draftOf(ctx context.Context, edit Edit) Draft {
+	draft := Draft{Actor: edit.Origin.Actor, Plan: func(tx Tx) (*portal.Commit, error) { return j.draft(ctx, tx, edit) }}
+	if edit.Part != nil {
+		draft.Part = func(changed []*portal.User) (Draft, []string, bool) {
+			part, replaced, ok := edit.Part(changed)
+			return j.draftOf(ctx, part), replaced, ok
+		}
+	}
+	return draft
 }
 
 func (j *job) draft(ctx context.Context, tx Tx, edit Edit) (*portal.Commit, error) {
@@ -101,20 +127,27 @@ func (j *job) expire(ctx context.Context) error {
 	if err := j.store.View(ctx, func(tx Tx) (err error) {
 		users, err = tx.Expired(ctx, now())
 		return err
-	}); err != nil || len(users) == 0 {
+	}); err != nil {
 		return err
 	}
-	return j.update(ctx, func(tx Tx) (*portal.Commit, error) {
-		dir, err := tx.Load(ctx, portal.Selection{Users: users})
-		if err != nil {
-			return nil, err
+	for chunk := range slices.Chunk(users, sweepChunk) {
+		if err := j.update(ctx, func(tx Tx) (*portal.Commit, error) { return expiryOf(ctx, tx, chunk) }); err != nil {
+			return err
 		}
-		commit := &portal.Commit{At: now()}
-		for _, id := range users {
-			revision := portal.Revision{Before: dir.Users[id], After: dir.Users[id].Clone()}
-			revision.After.Expire(commit.At)
-			commit.Revise(revision, self("expiry"), func(g portal.Grant) string { return "it ended at " + g.Until.Format(time.RFC3339) })
-		}
-		return commit, nil
-	})
+	}
+	return nil
+}
+
+func expiryOf(ctx context.Context, tx Tx, users []string) (*portal.Commit, error) {
+	dir, err := tx.Load(ctx, portal.Selection{Users: users})
+	if err != nil {
+		return nil, err
+	}
+	commit := &portal.Commit{At: now()}
+	for _, id := range users {
+		revision := portal.Revision{Before: dir.Users[id], After: dir.Users[id].Clone()}
+		revision.After.Expire(commit.At)
+		commit.Revise(revision, self("expiry"), func(g portal.Grant) string { return "it ended at " + g.Until.Format(time.RFC3339) })
+	}
+	return commit, nil
 }

@@ -69,16 +69,19 @@ func (j *job) update(ctx context.Context, fn func(Tx) (*portal.Commit, error)) e
 		commit, err = fn(tx)
 		return commit, err
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		j.report(ctx, commit)
 	}
+	return err
+}
+
+func (j *job) report(ctx context.Context, commit *portal.Commit) {
 	if j.plan != nil {
 		j.plan.add(commit)
 	}
 	if !j.dryRun {
 		j.logCommit(ctx, commit)
 	}
-	return nil
 }
 
 func (j *job) logCommit(ctx context.Context, commit *portal.Commit) {

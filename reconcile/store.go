@@ -43,6 +43,19 @@ type Store interface {
 	Stirs() int64
 }
 
+// editStore is a store on which no edit keeps other writers waiting. One that is wrapped is not.
+type editStore interface {
+	Edit(ctx context.Context, draft Draft) (*portal.Commit, error)
+}
+
+// Draft is an [Edit] as the store runs it.
+type Draft struct {
+	// Actor's edits take turns with everyone else's.
+	Actor string
+	Plan  func(Tx) (*portal.Commit, error)
+	Part  func(changed []*portal.User) (part Draft, replaced []string, ok bool)
+}
+
 // Tx reads inside one transaction of a [Store].
 type Tx interface {
 	Catalog(ctx context.Context) (portal.Catalog, *mappers.Catalog, error)

@@ -5,11 +5,11 @@ import (
 	"context"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/realmsync/realmsync/internal/access"
-	"github.com/realmsync/realmsync/internal/config/document"
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/internal/roster"
 	"github.com/realmsync/realmsync/internal/store"
@@ -33,7 +33,7 @@ type Import struct {
 }
 
 // Import adds a file's users and grants, and takes nothing away. If any row is at
-// fault, the error is [document.Faults] with every one, and nothing is applied.
+// fault, the error lists every one, and nothing is applied.
 func (s Session) Import(ctx context.Context, in Import) (reconcile.Plan, error) {
 	if err := s.NeedAdmin(); err != nil {
 		return reconcile.Plan{}, err
@@ -42,30 +42,8 @@ func (s Session) Import(ctx context.Context, in Import) (reconcile.Plan, error) 
 	if err != nil {
 		return reconcile.Plan{}, err
 	}
-	rows, faults := file.Rows, file.Faults
-	var selection portal.Selection
-	for _, row := range rows {
-		selection.Names = append(selection.Names, row.Email)
-		if row.ID != "" {
-			selection.Users, selection.Names = append(selection.Users, row.ID), append(selection.Names, row.ID)
-		}
-	}
-	edit := s.editOf(ctx, selection, func(d *draft) error {
-		if err := d.NeedAdmin(); err != nil {
-			return err
-		}
-		im := importer{draft: d, session: s, users: map[string]*listed{}}
-		for _, row := range rows {
-			if err := im.add(row); err != nil {
-				faults = append(faults, document.Fault{Position: document.Position{File: in.Name, Line: row.Line}, Message: err.Error()})
-			}
-		}
-		if len(faults) > 0 {
-			return faults.Err()
-		}
-		im.finish(in.SetUp)
-		return nil
-	})
+	job := &importJob{session: s, in: in, file: file, users: make([]string, len(file.Rows))}
+	edit := job.whole(ctx)
 	edit.DryRun = edit.DryRun || in.DryRun
 	plan, err := s.Engine.Apply(ctx, edit)
 	for _, heading := range file.Ignored {
@@ -82,32 +60,40 @@ type importer struct {
 	// users is by id or, for the new ones, by folded email.
 	users map[string]*listed
 	order []*listed
+	// ends holds when each manual grant of those users ends, as the file leaves it so far.
+	ends map[heldBy]time.Time
 }
 
-// listed is a user, and the names that the file has given them so far.
+type heldBy struct {
+	user         *listed
+	role, target string
+}
+
+func newImporter(d *draft, s Session) *importer {
+	return &importer{draft: d, session: s, users: map[string]*listed{}, ends: map[heldBy]time.Time{}}
+}
+
+// listed is a user, and the names and the grants that the file has given them so far.
 type listed struct {
 	*portal.User
 	first, last string
+	given       []portal.Grant
 }
 
-func (im *importer) add(row roster.Row) error {
-	user, err := im.find(row)
-	if err != nil {
-		return err
-	}
+func (im *importer) add(user *listed, row roster.Row) (err error) {
 	user.first, user.last = cmp.Or(user.first, row.FirstName), cmp.Or(user.last, row.LastName)
 	if cmp.Or(row.FirstName, user.first) != user.first || cmp.Or(row.LastName, user.last) != user.last {
 		return invalid("an earlier row gives %s the name %q %q: make the two agree", user.Username, user.first, user.last)
 	}
 	for _, m := range []Manual{{Org: row.Org, Role: row.Role}, {Org: row.Org, Group: row.Group}} {
 		if m.Role != "" || m.Group != "" {
-			err = cmp.Or(err, im.grant(user.User, m, row))
+			err = cmp.Or(err, im.grant(user, m, row))
 		}
 	}
 	return err
 }
 
-func (im *importer) grant(user *portal.User, m Manual, row roster.Row) error {
+func (im *importer) grant(user *listed, m Manual, row roster.Row) error {
 	if _, err := existingOrg(im.Known, m.Org); err != nil && !im.session.Engine.Settings().Rules.CreatesOrganizations() {
 		return err
 	}
@@ -116,12 +102,18 @@ func (im *importer) grant(user *portal.User, m Manual, row roster.Row) error {
 		return err
 	}
 	// An import never cuts a grant short.
-	if slices.ContainsFunc(user.Grants, func(held portal.Grant) bool {
-		return held.Source == mappers.SourceManual && held.Lasts(row.Until) && held.Role == g.Role && held.Target() == g.Target()
-	}) {
+	key := heldBy{user, g.Role, g.Target()}
+	if end, held := im.ends[key]; held && (portal.Grant{Until: end}).Lasts(row.Until) {
 		return nil
 	}
-	return im.give(user, g, row.Until)
+	// Giving takes longer the more a user holds, so each grant is tried on a bare copy, and all are given at the end.
+	bare := *user.User
+	bare.Grants, bare.NoViewer = nil, nil
+	if err := im.give(&bare, g, row.Until); err != nil {
+		return err
+	}
+	user.given, im.ends[key] = append(user.given, bare.Grants...), row.Until
+	return nil
 }
 
 func (im *importer) find(row roster.Row) (*listed, error) {
@@ -141,6 +133,11 @@ func (im *importer) find(row roster.Row) (*listed, error) {
 		user.User = known.Clone()
 	} else if user.Profile, err = portal.EnteredProfile(row.Email, "", ""); err != nil {
 		return nil, err
+	}
+	for _, g := range user.Grants {
+		if g.Source == mappers.SourceManual {
+			im.ends[heldBy{user, g.Role, g.Target()}] = g.Until
+		}
 	}
 	im.users[key], im.order = user, append(im.order, user)
 	return user, nil
@@ -170,6 +167,9 @@ func (im *importer) existing(row roster.Row) (*portal.User, error) {
 
 func (im *importer) finish(setUp bool) {
 	for _, user := range im.order {
+		if len(user.given) > 0 {
+			user.Give(user.given...)
+		}
 		// Once a user has an identity, their names are Keycloak's.
 		if len(user.Identities) == 0 {
 			user.FirstName, user.LastName = cmp.Or(user.first, user.FirstName), cmp.Or(user.last, user.LastName)

@@ -83,6 +83,9 @@ type ResourceFilter struct {
 
 // Resources implements [Tx].
 func (t *tx) Resources(ctx context.Context, f ResourceFilter) ([]access.Resource, error) {
+	if err := t.takeTime(ctx, len(f.Refs) > manyRows); err != nil {
+		return nil, err
+	}
 	var where conditions
 	refs := slices.Clip(f.Refs)
 	where.add(refs != nil, `(type, id) IN (SELECT * FROM unnest(?::text[], ?::text[]))`,
@@ -107,7 +110,7 @@ func (t *tx) Resources(ctx context.Context, f ResourceFilter) ([]access.Resource
 		}
 		list = append(list, r)
 	})
-	return list, cmp.Or(wrap("load resources", err), t.takeTime(ctx, len(list)+len(refs) > manyRows))
+	return list, cmp.Or(wrap("load resources", err), t.takeTime(ctx, len(list) > manyRows))
 }
 
 // ResourcesUnder implements [reconcile.Tx].

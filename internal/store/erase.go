@@ -2,18 +2,23 @@ package store
 
 import (
 	"context"
+	"slices"
 
 	"github.com/lib/pq"
 
 	"github.com/realmsync/realmsync/internal/portal"
 )
 
+func isErasure(r portal.Revision) bool { return r.After.Erased && !r.Before.Erased }
+
+func erases(c *portal.Commit) bool { return slices.ContainsFunc(c.Users, isErasure) }
+
 // erase takes the personal data of a commit's newly erased users out of what was
 // written before. Every audit entry stays, with its time, action, actor and grant.
 func (t *tx) erase(ctx context.Context, c *portal.Commit) error {
 	var users, mentions []string
 	for _, r := range c.Users {
-		if r.After.Erased && !r.Before.Erased {
+		if isErasure(r) {
 			users, mentions = append(users, r.After.ID), append(mentions, r.After.ID)
 			for _, id := range r.Before.Identities {
 				mentions = append(mentions, id.Key.String())

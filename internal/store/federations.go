@@ -74,6 +74,8 @@ func (s *Store) SampleIdentities(ctx context.Context, realm, federation string, 
 
 // RevisedIdentities returns the ids of up to limit of a federation's identities whose users have
 // changed since a place in the audit trail, and the trail's end. From a negative place it returns none.
+// It may pass over a large edit, whose entries are numbered before its commit. It misses no read of
+// Keycloak, since those are numbered under the writers' lock.
 func (s *Store) RevisedIdentities(ctx context.Context, realm, federation string, since int64, limit int) (ids []string, end int64, err error) {
 	err = s.db.QueryRowContext(ctx, `
 		SELECT coalesce((SELECT max(id) FROM audit), 0), ARRAY(

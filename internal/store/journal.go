@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/lib/pq"
 
@@ -21,16 +22,43 @@ type journalRow struct {
 	Resources document[[]access.Ref] `json:"resources"`
 }
 
+// The journal lists these marks among its resources, under names that no type can have. They
+// stand for what bears on no decision, and may have been read by an edit that is under way.
+const (
+	accountMark  = "#accounts"
+	holdMark     = "#held"
+	identityMark = "#identity"
+)
+
+func newJournalRow(c *portal.Commit) journalRow {
+	refs := append(convert(c.Resources, func(r access.Resource) access.Ref { return r.Ref }), c.Dropped...)
+	for _, a := range c.Accounts {
+		refs = append(refs, access.Ref{Type: accountMark, ID: a.User})
+	}
+	removals := slices.Clone(c.Released)
+	for _, h := range c.Holds {
+		removals = append(removals, h.Removals...)
+	}
+	if c.Decided != nil {
+		removals = append(removals, c.Decided.Removals...)
+	}
+	for _, r := range removals {
+		refs = append(refs, access.Ref{Type: holdMark, ID: r.User})
+	}
+	for _, key := range append(convert(c.Unlinked, func(id portal.Identity) portal.Key { return id.Key }), c.Forgotten...) {
+		refs = append(refs, access.Ref{Type: identityMark, ID: key.String()})
+	}
+	return journalRow{Users: convert(c.Users, func(r portal.Revision) string { return r.After.ID }), Resources: document[[]access.Ref]{refs}}
+}
+
 // saveJournal reports whether the commit could change a decision. The writers' lock
 // keeps the entries in commit order.
 func saveJournal(s *statement, c *portal.Commit) bool {
-	if len(c.Users)+len(c.Resources)+len(c.Dropped)+len(c.Catalog.Orgs) == 0 && c.Definitions == nil {
-		return false
+	decisive := len(c.Users)+len(c.Resources)+len(c.Dropped)+len(c.Catalog.Orgs) > 0 || c.Definitions != nil
+	if row := newJournalRow(c); decisive || len(row.Resources.value) > 0 {
+		write(s, "journal", `INSERT INTO journal SELECT (SELECT max(id) + 1 FROM journal), now(), users, resources FROM ROWS`, []journalRow{row})
 	}
-	row := journalRow{Users: convert(c.Users, func(r portal.Revision) string { return r.After.ID })}
-	row.Resources.value = append(convert(c.Resources, func(r access.Resource) access.Ref { return r.Ref }), c.Dropped...)
-	write(s, "journal", `INSERT INTO journal SELECT (SELECT max(id) + 1 FROM journal), now(), users, resources FROM ROWS`, []journalRow{row})
-	return true
+	return decisive
 }
 
 // Stirs rises once a commit of this process has changed the journal, and when
@@ -82,7 +110,9 @@ func (t *tx) since(ctx context.Context, entry int64) (*Delta, error) {
 	if d.Whole {
 		err = t.SelectContext(ctx, &users, `SELECT id FROM users`)
 	} else {
-		users, filter.Refs, err = t.touched(ctx, entry)
+		var n news
+		n, err = t.newsAfter(ctx, entry)
+		users, filter.Refs = slices.Collect(maps.Keys(n.users)), slices.Collect(maps.Keys(n.resources))
 	}
 	if err != nil {
 		return nil, wrap("read the journal", err)
@@ -107,17 +137,29 @@ func (t *tx) since(ctx context.Context, entry int64) (*Delta, error) {
 	return d, err
 }
 
-func (t *tx) touched(ctx context.Context, after int64) ([]string, []access.Ref, error) {
-	users, refs := map[string]bool{}, map[access.Ref]bool{}
-	err := each(ctx, t, `SELECT users, resources FROM journal WHERE id > $1`, []any{after}, func(row *journalRow) {
+// news is what some entries of the journal name.
+type news struct {
+	entries          int64
+	users            map[string]bool
+	resources, marks map[access.Ref]bool
+}
+
+func (t *tx) newsAfter(ctx context.Context, entry int64) (news, error) {
+	n := news{users: map[string]bool{}, resources: map[access.Ref]bool{}, marks: map[access.Ref]bool{}}
+	err := each(ctx, t, `SELECT users, resources FROM journal WHERE id > $1`, []any{entry}, func(row *journalRow) {
+		n.entries++
 		for _, id := range row.Users {
-			users[id] = true
+			n.users[id] = true
 		}
 		for _, ref := range row.Resources.value {
-			refs[ref] = true
+			if strings.HasPrefix(ref.Type, "#") {
+				n.marks[ref] = true
+			} else {
+				n.resources[ref] = true
+			}
 		}
 	})
-	return slices.Collect(maps.Keys(users)), slices.Collect(maps.Keys(refs)), err
+	return n, err
 }
 
 // Apply brings a model up to the delta.

@@ -18,6 +18,9 @@ const longList = 50
 
 // Load implements [reconcile.Tx].
 func (t *tx) Load(ctx context.Context, s portal.Selection) (*portal.Directory, error) {
+	if err := t.takeTime(ctx, len(s.Users)+len(s.Names)+len(s.Identities) > manyRows); err != nil {
+		return nil, err
+	}
 	if len(s.Users)+len(s.Identities)+len(s.Names)+s.Limit > longList {
 		if _, err := t.ExecContext(ctx, `SET LOCAL enable_seqscan = off`); err != nil {
 			return nil, wrap("load users", err)
@@ -28,7 +31,7 @@ func (t *tx) Load(ctx context.Context, s portal.Selection) (*portal.Directory, e
 	if err != nil {
 		return nil, wrap("load users", err)
 	}
-	if err := t.takeTime(ctx, len(users)+len(s.Names)+len(s.Identities) > manyRows); err != nil {
+	if err := t.takeTime(ctx, len(users) > manyRows); err != nil {
 		return nil, err
 	}
 	// The other tables are read for the same range, or for just the users that were found.

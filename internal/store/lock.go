@@ -33,7 +33,7 @@ type lock struct {
 // Lock implements [reconcile.Store] with an advisory lock, which PostgreSQL
 // frees when its holder dies or is paused.
 func (s *Store) Lock(ctx context.Context, name string) (context.Context, func(), error) {
-	conn, err := s.locks.Conn(ctx)
+	conn, err := s.reserved.Conn(ctx)
 	if err != nil {
 		return nil, nil, fmt.Errorf("connect to the database: %w", err)
 	}

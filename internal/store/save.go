@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/lib/pq"
 
@@ -10,28 +11,42 @@ import (
 )
 
 func (t *tx) save(ctx context.Context, c *portal.Commit) error {
-	var s statement
-	saveCatalog(&s, c.Catalog)
-	saveAgreement(&s, c.Agreement)
-	saveAccess(&s, c, t.catalogVersion+1)
-	if len(c.Catalog.Orgs)+len(c.Catalog.Groups) > 0 || c.Agreement != nil || c.Definitions != nil {
-		s.add(`UPDATE catalog SET version = version + 1`)
-	}
 	if err := t.erase(ctx, c); err != nil {
 		return wrap("erase from the audit trail", err)
 	}
-	saveUsers(&s, c)
-	endSessions(&s, c)
-	upsert(&s, "accounts", "user_id, subsystem", "remote_id, name, active, roles, failure, suspended, claim, version", convert(c.Accounts, newAccountRow))
-	write(&s, "stamps", `INSERT INTO stamps SELECT realm, id, nextval('tickets') FROM ROWS
-		ON CONFLICT (id, realm) DO UPDATE SET ticket = excluded.ticket`, c.Read)
+	var s statement
+	saveCatalog(&s, c.Catalog)
+	saveAccess(&s, c, t.catalogVersion+1)
+	saveNewUsers(&s, c.Users)
+	saveRest(&s, c)
+	saveGrants(&s, c.Users)
 	saveAudit(&s, c)
 	saveMessages(&s, c.Messages)
+	t.journalled = saveJournal(&s, c)
+	return t.conclude(ctx, &s, c)
+}
+
+// saveRest adds the rows that are only ever written under the lock.
+func saveRest(s *statement, c *portal.Commit) {
+	saveAgreement(s, c.Agreement)
+	if countNames(c.Catalog) > 0 || c.Agreement != nil || c.Definitions != nil {
+		s.add(`UPDATE catalog SET version = version + 1`)
+	}
+	saveExistingUsers(s, c.Users)
+	saveIdentities(s, c)
+	endSessions(s, c)
+	upsert(s, "accounts", "user_id, subsystem", "remote_id, name, active, roles, failure, suspended, claim, version", convert(c.Accounts, newAccountRow))
+	write(s, "stamps", `INSERT INTO stamps SELECT realm, id, nextval('tickets') FROM ROWS
+		ON CONFLICT (id, realm) DO UPDATE SET ticket = excluded.ticket`, c.Read)
+}
+
+// conclude runs a commit's last statement, tells the listeners, and saves its requests for sweeps and its holds.
+func (t *tx) conclude(ctx context.Context, s *statement, c *portal.Commit) error {
 	final := `SELECT 1`
 	if len(c.Messages) > 0 {
 		final += `, pg_notify('` + outboxChannel + `', '')`
 	}
-	if t.journalled = saveJournal(&s, c); t.journalled {
+	if t.journalled {
 		final += `, pg_notify('` + journalChannel + `', '')`
 	}
 	if err := s.exec(ctx, t, final); err != nil {
@@ -45,9 +60,38 @@ func (t *tx) save(ctx context.Context, c *portal.Commit) error {
 	return wrap("save holds", t.saveHolds(ctx, c))
 }
 
+const userColumns = "username, username_key, email, email_key, email_verified, first_name, last_name, state, blocked, admin_created, " +
+	"no_viewer, version, updated_at, own_username, entitlement, merged_into, erased, redirects, redirect_keys, signatures, properties"
+
+func saveNewUsers(s *statement, revisions []portal.Revision) {
+	var rows []userRow
+	for _, r := range revisions {
+		if r.Before == nil {
+			rows = append(rows, newUserRow(r.After))
+		}
+	}
+	insert(s, "users", "id, created_at, "+userColumns, rows)
+}
+
+func saveExistingUsers(s *statement, revisions []portal.Revision) {
+	var rows []userRow
+	for _, r := range revisions {
+		if r.Before != nil {
+			rows = append(rows, newUserRow(r.After))
+		}
+	}
+	write(s, "users", updateExistingUsers, rows)
+}
+
+var updateExistingUsers = updateUsers("ROWS")
+
+// updateUsers is no upsert, since that would wait for whoever is adding a grant to the user.
+func updateUsers(from string) string {
+	return "UPDATE users u SET (" + userColumns + ") = (r." + strings.ReplaceAll(userColumns, ", ", ", r.") + ") FROM " + from + " r WHERE u.id = r.id"
+}
+
 // userWrites holds the rows that revisions add, change and drop.
 type userWrites struct {
-	newUsers, users   []userRow
 	identities        []identityRow
 	droppedIdentities []portal.Key
 	// firstGrants are those of new users.
@@ -55,19 +99,13 @@ type userWrites struct {
 	droppedGrants       []grantKey
 }
 
-func saveUsers(s *statement, c *portal.Commit) {
+func saveIdentities(s *statement, c *portal.Commit) {
 	w := userWrites{droppedIdentities: c.Forgotten}
 	for _, id := range c.Unlinked {
 		w.identities = append(w.identities, newIdentityRow(id, nil, 0))
 	}
 	for _, r := range c.Users {
-		if r.Before == nil {
-			w.newUsers = append(w.newUsers, newUserRow(r.After))
-		} else {
-			w.users = append(w.users, newUserRow(r.After))
-		}
 		w.addIdentities(r)
-		w.addGrants(r)
 	}
 	if len(w.droppedIdentities) > 0 {
 		// An identity that leaves one user for another, or for a conflict, keeps its row.
@@ -77,15 +115,18 @@ func saveUsers(s *statement, c *portal.Commit) {
 		}
 		w.droppedIdentities = slices.DeleteFunc(slices.Clone(w.droppedIdentities), func(key portal.Key) bool { return kept[key] })
 	}
-	const userColumns = "username, username_key, email, email_key, email_verified, first_name, last_name, state, blocked, admin_created, " +
-		"no_viewer, version, updated_at, own_username, entitlement, merged_into, erased, redirects, redirect_keys, signatures, properties"
-	upsert(s, "users", "id", userColumns, w.users)
-	insert(s, "users", "id, created_at, "+userColumns, w.newUsers)
 	upsert(s, "identities", "id, realm", "user_id, position, username, status, federation, logged_in, link, conflict, barred", w.identities)
+	write(s, "identities", `DELETE FROM identities i USING ROWS r WHERE (i.id, i.realm) = (r.id, r.realm)`, w.droppedIdentities)
+}
+
+func saveGrants(s *statement, revisions []portal.Revision) {
+	var w userWrites
+	for _, r := range revisions {
+		w.addGrants(r)
+	}
 	const grantColumns = "org, group_name, rule, claim_from, claim, keycloak_group, reason, stale, dormant, granted_at, granted_by, expires_at"
 	insert(s, "grants", "user_id, slot, realm, identity_id, role, source, "+grantColumns, w.firstGrants)
 	upsert(s, "grants", "user_id, slot", grantColumns, w.grants)
-	write(s, "identities", `DELETE FROM identities i USING ROWS r WHERE (i.id, i.realm) = (r.id, r.realm)`, w.droppedIdentities)
 	write(s, "grants", `DELETE FROM grants g USING ROWS r WHERE (g.user_id, g.slot) = (r.user_id, r.slot)`, w.droppedGrants)
 }
 

@@ -18,8 +18,10 @@ import (
 )
 
 const (
-	maxConnections = 24
-	// A writer of more than manyRows may be silent for longer than the lease, while it plans.
+	maxConnections    = 24
+	ticketConnections = 4
+	// Work on more than manyRows is large. An edit does it without the writers' lock,
+	// and any other writer may then be silent for longer than the lease.
 	manyRows    = 2000
 	longSilence = "2min"
 )
@@ -28,8 +30,12 @@ const (
 type Store struct {
 	connector connector
 	db        *sqlx.DB
-	// locks has a pool of its own, so that those who wait for one cannot starve its holder.
-	locks   *sql.DB
+	// reserved serves locks and writers, and tickets the reads of Keycloak, so that
+	// no number of readers keeps a removal waiting for a connection.
+	reserved, tickets *sqlx.DB
+	// writers and large bound how many connections are taken from reserved.
+	writers, large *queue
+
 	catalog atomic.Pointer[catalog]
 	// stirs counts the entries of the journal that this process has made or heard of.
 	stirs atomic.Int64
@@ -43,15 +49,9 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{}
+	s := &Store{writers: newQueue(writersAtOnce), large: newQueue(largeAtOnce)}
 	s.connector.current.Store(first)
-	s.db, s.locks = sqlx.NewDb(sql.OpenDB(&s.connector), "postgres"), sql.OpenDB(&s.connector)
-	s.db.Mapper = columnNames
-	s.db.SetMaxOpenConns(maxConnections)
-	for _, pool := range []*sql.DB{s.db.DB, s.locks} {
-		pool.SetMaxIdleConns(maxConnections)
-		pool.SetConnMaxIdleTime(5 * time.Minute)
-	}
+	s.db, s.reserved, s.tickets = s.newPool(maxConnections), s.newPool(0), s.newPool(ticketConnections)
 	if err := s.db.PingContext(ctx); err != nil {
 		return nil, errors.Join(first.unreachable(err), s.Close())
 	}
@@ -61,8 +61,20 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	return s, nil
 }
 
+// newPool returns one of a size or, given 0, of any.
+func (s *Store) newPool(size int) *sqlx.DB {
+	pool := sqlx.NewDb(sql.OpenDB(&s.connector), "postgres")
+	pool.Mapper = columnNames
+	pool.SetMaxOpenConns(size)
+	pool.SetMaxIdleConns(maxConnections)
+	pool.SetConnMaxIdleTime(5 * time.Minute)
+	return pool
+}
+
 // Close closes the connections.
-func (s *Store) Close() error { return errors.Join(s.db.Close(), s.locks.Close()) }
+func (s *Store) Close() error {
+	return errors.Join(s.db.Close(), s.reserved.Close(), s.tickets.Close())
+}
 
 // Check reports whether the database answers.
 func (s *Store) Check(ctx context.Context) error { return s.db.PingContext(ctx) }
@@ -94,6 +106,10 @@ type tx struct {
 	journalled     bool
 	// leased is set while the transaction ends after a short silence.
 	leased bool
+	// ended is nil until it has the writers' lock, and is closed at its end.
+	ended chan struct{}
+	// A brief transaction refuses large work, and is then outgrown.
+	brief, outgrown bool
 }
 
 // View implements [reconcile.Store].
@@ -103,44 +119,27 @@ func (s *Store) View(ctx context.Context, fn func(reconcile.Tx) error) error {
 
 // Update implements [reconcile.Store].
 func (s *Store) Update(ctx context.Context, fn func(reconcile.Tx) (*portal.Commit, error)) error {
-	journalled := false
-	err := s.write(ctx, func(t *tx) error {
+	return s.write(ctx, func(t *tx) error {
 		commit, err := fn(t)
-		if err == nil {
-			err = t.save(ctx, commit)
+		if err != nil {
+			return err
 		}
-		journalled = t.journalled
-		return err
+		return t.save(ctx, commit)
 	})
-	// A commit that seems to have failed may have been made.
-	if journalled {
-		s.stirs.Add(1)
-	}
-	return err
 }
+
+var snapshot = &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}
 
 func (s *Store) view(ctx context.Context, fn func(*tx) error) error {
-	return s.transact(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}, fn)
-}
-
-const becomeWriter = `SELECT version FROM catalog, set_config('realmsync.writer', 'on', true) writer,
-	set_config('idle_in_transaction_session_timeout', '` + lease + `', true) lease FOR UPDATE OF catalog`
-
-// write runs fn as the only writer. One writer at a time makes the guard's
-// count exact, keeps names unique without retries, and puts the audit trail and
-// the outbox in commit order.
-func (s *Store) write(ctx context.Context, fn func(*tx) error) error {
-	return s.transact(ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted}, func(t *tx) error {
-		t.leased = true
-		if err := t.GetContext(ctx, &t.catalogVersion, becomeWriter); err != nil {
-			return fmt.Errorf("wait for other writers: %w", err)
-		}
-		return fn(t)
-	})
+	return s.transact(ctx, snapshot, fn)
 }
 
 // takeTime lifts the lease, if a writer's work is large.
 func (t *tx) takeTime(ctx context.Context, large bool) (err error) {
+	if large && t.brief {
+		t.outgrown = true
+		return errLarge
+	}
 	if large && t.leased {
 		t.leased = false
 		_, err = t.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = '`+longSilence+`'`)
@@ -149,15 +148,31 @@ func (t *tx) takeTime(ctx context.Context, large bool) (err error) {
 }
 
 func (s *Store) transact(ctx context.Context, options *sql.TxOptions, fn func(*tx) error) error {
-	t, err := s.db.BeginTxx(ctx, options)
+	return s.transactOn(ctx, s.db, options, fn)
+}
+
+func (s *Store) transactOn(ctx context.Context, pool *sqlx.DB, options *sql.TxOptions, fn func(*tx) error) error {
+	begun, err := pool.BeginTxx(ctx, options)
 	if err != nil {
 		return fmt.Errorf("begin a transaction in the database: %w", err)
 	}
-	defer func() { _ = t.Rollback() }()
-	if err := fn(&tx{Tx: t, store: s}); err != nil {
+	t := &tx{Tx: begun, store: s}
+	defer t.end()
+	if err := fn(t); err != nil {
 		return err
 	}
 	return wrap("commit to the database", t.Commit())
+}
+
+func (t *tx) end() {
+	_ = t.Rollback()
+	if t.ended != nil {
+		close(t.ended)
+	}
+	// A commit that seems to have failed may have been made.
+	if t.journalled {
+		t.store.stirs.Add(1)
+	}
 }
 
 func wrap(doing string, err error) error {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"time"
 
@@ -10,7 +11,7 @@ import (
 
 // Ticket implements [reconcile.Store].
 func (s *Store) Ticket(ctx context.Context) (ticket int64, err error) {
-	err = s.db.GetContext(ctx, &ticket, `SELECT nextval('tickets')`)
+	err = s.tickets.GetContext(ctx, &ticket, `SELECT nextval('tickets')`)
 	return ticket, wrap("take a ticket from the database", err)
 }
 
@@ -19,7 +20,6 @@ func (s *Store) Fence(ctx context.Context, realm string, ticket int64) (int64, e
 	var fences []int64
 	err := s.write(ctx, func(t *tx) error {
 		return t.SelectContext(ctx, &fences, `
-			WITH covered AS (DELETE FROM stamps WHERE realm = $1 AND ticket < $2)
 			INSERT INTO realms (name, fence) VALUES ($1, nextval('tickets'))
 			ON CONFLICT (name) DO UPDATE SET fence = excluded.fence WHERE realms.fence < $2
 			RETURNING fence`, realm, ticket)
@@ -30,7 +30,21 @@ func (s *Store) Fence(ctx context.Context, realm string, ticket int64) (int64, e
 	if len(fences) == 0 {
 		return 0, fmt.Errorf("another sweep of realm %s overtook this one: run it again", realm)
 	}
-	return fences[0], nil
+	return fences[0], s.dropStamps(ctx, realm, ticket)
+}
+
+// dropStamps works a few at a time and without the writers' lock, so that no writer waits for long.
+func (s *Store) dropStamps(ctx context.Context, realm string, ticket int64) error {
+	for after := ""; ; {
+		var last sql.NullString
+		if err := s.db.GetContext(ctx, &last, `
+			WITH dropped AS (DELETE FROM stamps WHERE realm = $1 AND id = ANY(ARRAY(
+				SELECT id FROM stamps WHERE realm = $1 AND ticket < $2 AND id >= $3 ORDER BY id LIMIT $4 FOR UPDATE SKIP LOCKED)) RETURNING id)
+			SELECT max(id) FROM dropped`, realm, ticket, after, manyRows); err != nil || !last.Valid {
+			return wrap("drop the stamps of realm "+realm, err)
+		}
+		after = last.String
+	}
 }
 
 // Superseded implements [reconcile.Tx].
