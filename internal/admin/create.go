@@ -33,7 +33,11 @@ func (s Session) Create(ctx context.Context, n NewUser) (portal.Summary, error) 
 	for _, id := range user.Identities {
 		selection.Realm, selection.Identities = id.Realm, []string{id.ID}
 	}
-	if _, err := s.edit(ctx, selection, func(d *draft) error { return d.create(user, n) }); err != nil {
+	described := user
+	if _, err := s.edit(ctx, selection, func(d *draft) error {
+		user = described.Clone()
+		return d.create(user, n)
+	}); err != nil {
 		return portal.Summary{}, err
 	}
 	return s.User(ctx, user.ID)
