@@ -174,6 +174,7 @@ func (s *Schema) compileTypes() {
 	for _, t := range slices.Concat(systemTypes, s.Definitions.Types) {
 		s.types[t.Name] = &kind{Type: t, actions: map[string]*action{}}
 	}
+	held := holdersOf(s.roles)
 	for _, name := range slices.Sorted(maps.Keys(s.types)) {
 		k := s.types[name]
 		actions := k.Actions
@@ -182,25 +183,20 @@ func (s *Schema) compileTypes() {
 		}
 		for _, text := range actions {
 			name, privilege, _ := strings.Cut(text, ":")
-			a := s.newAction(k, name, cmp.Or(privilege, privilegeOf[name], name))
+			a := newAction(held, k, name, cmp.Or(privilege, privilegeOf[name], name))
 			k.actions[name], s.catalogue[a.permission.Domain] = a, append(s.catalogue[a.permission.Domain], a.permission)
 		}
-		k.edit = s.newAction(k, Access, "edit")
+		k.edit = newAction(held, k, Access, "edit")
 		if container := s.types[k.Container]; container != nil {
 			container.contents = append(container.contents, k)
 		}
 	}
 }
 
-func (s *Schema) newAction(k *kind, name, privilege string) *action {
+func newAction(held holders, k *kind, name, privilege string) *action {
 	domain, component, _ := strings.Cut(k.Permission, ":")
-	a := &action{name, Permission{domain, component, privilege}, map[string]bool{}}
-	for key, role := range s.roles {
-		if covered(role.permissions, a.permission) {
-			a.roles[key] = true
-		}
-	}
-	return a
+	p := Permission{domain, component, privilege}
+	return &action{name, p, held.of(p)}
 }
 
 func foldAll(names []string) []string {
