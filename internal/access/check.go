@@ -16,6 +16,15 @@ const (
 	maxLabels  = 100
 )
 
+// maxHeld is the most permissions of all custom roles together. Those of a group count for each role that has it.
+const maxHeld = 1_000_000
+
+// maxFaults is how many faults a checker keeps, and maxNamed how many choices one of them lists.
+const (
+	maxFaults = 1000
+	maxNamed  = 50
+)
+
 // Checker finds what is wrong with definitions and resources, and puts what is
 // right into its stored form. Each fault has the path of its key in a document.
 type Checker struct {
@@ -29,10 +38,15 @@ type Checker struct {
 
 	schema *Schema
 	groups map[string]bool
+	// actions holds those of every type, and matching each permission that covers one of the catalogue. Both are made when first needed.
+	actions  map[string]bool
+	matching map[Permission]bool
 }
 
 func (c *Checker) fault(path, format string, args ...any) {
-	c.Faults = append(c.Faults, mappers.Fault{Path: path, Message: fmt.Sprintf(format, args...)})
+	if len(c.Faults) < maxFaults {
+		c.Faults = append(c.Faults, mappers.Fault{Path: path, Message: fmt.Sprintf(format, args...)})
+	}
 }
 
 func item(path string, i int) string { return fmt.Sprintf("%s[%d]", path, i) }
@@ -75,9 +89,6 @@ func (c *Checker) labels(path string, labels *[]string) {
 
 // entries checks that a section's entries have names of their own, and then each by fn.
 func entries[T Named](c *Checker, path string, list []T, fn func(path string, entry *T)) {
-	if !c.within(path, len(list), maxEntries) {
-		return
-	}
 	seen := make(map[string]bool, len(list))
 	for i := range list {
 		fn(item(path, i), &list[i])
@@ -92,6 +103,7 @@ func entries[T Named](c *Checker, path string, list []T, fn func(path string, en
 // Use has the checker go by a schema that is known to be right.
 func (c *Checker) Use(schema *Schema) {
 	c.schema, c.groups = schema, map[string]bool{allUsers: true}
+	c.actions, c.matching = nil, nil
 	for key := range schema.groups {
 		c.groups[key.name] = true
 	}
@@ -99,13 +111,13 @@ func (c *Checker) Use(schema *Schema) {
 
 func (c *Checker) permission(path string, text *string) (Permission, bool) {
 	p, err := ParsePermission(*text)
-	listed, known := c.schema.catalogue[p.Domain]
+	_, known := c.schema.catalogue[p.Domain]
 	switch {
 	case err != nil:
 		c.fault(path, "%v", err)
 	case !known:
 		c.fault(path, "there is no domain %q; use one of %s, or declare it under access.domains", p.Domain, keysOf(c.schema.catalogue))
-	case p.Domain != Custom && !slices.ContainsFunc(listed, p.Covers):
+	case p.Domain != Custom && !c.matches(p):
 		c.fault(path, "%s matches no permission of the domain; `realmsync access permissions` lists them", p)
 	default:
 		*text = p.String()
@@ -114,7 +126,34 @@ func (c *Checker) permission(path string, text *string) (Permission, bool) {
 	return p, false
 }
 
-func keysOf[V any](m map[string]V) string { return strings.Join(slices.Sorted(maps.Keys(m)), ", ") }
+// matches reports whether a permission covers any of the catalogue.
+func (c *Checker) matches(p Permission) bool {
+	if c.matching == nil {
+		c.matching = map[Permission]bool{}
+		for _, listed := range c.schema.catalogue {
+			for _, l := range listed {
+				for _, covering := range l.coveredBy() {
+					c.matching[covering] = true
+				}
+			}
+		}
+	}
+	return c.matching[p]
+}
+
+// choices lists a map's keys in a message. They are sorted only if that is kept.
+type choices[V any] map[string]V
+
+func keysOf[V any](m map[string]V) choices[V] { return m }
+
+// String implements [fmt.Stringer].
+func (c choices[V]) String() string {
+	names := slices.Sorted(maps.Keys(c))
+	if len(names) > maxNamed {
+		names = append(names[:maxNamed], "and more")
+	}
+	return strings.Join(names, ", ")
+}
 
 func (c *Checker) rules(path string, rules []Rule) {
 	if !c.within(path, len(rules), maxRules) {
@@ -132,19 +171,22 @@ func (c *Checker) rules(path string, rules []Rule) {
 			c.fault(at+".type", "there is no resource type %.80q; use one of %s", r.Type, keysOf(c.schema.types))
 		case k != nil && k.actions[r.Action] == nil:
 			c.fault(at+".action", "%s has no action %.80q; use one of %s", r.Type, r.Action, keysOf(k.actions))
-		case k == nil && !c.schema.hasAction(r.Action):
+		case k == nil && !c.hasAction(r.Action):
 			c.fault(at+".action", "no resource type has the action %.80q; most have %s", r.Action, strings.Join(defaultActions, ", "))
 		}
 	}
 }
 
-func (s *Schema) hasAction(name string) bool {
-	for _, k := range s.types {
-		if k.actions[name] != nil {
-			return true
+func (c *Checker) hasAction(name string) bool {
+	if c.actions == nil {
+		c.actions = map[string]bool{}
+		for _, k := range c.schema.types {
+			for action := range k.actions {
+				c.actions[action] = true
+			}
 		}
 	}
-	return privilegeOf[name] != ""
+	return c.actions[name] || privilegeOf[name] != ""
 }
 
 func (c *Checker) who(path string, r *Rule) {

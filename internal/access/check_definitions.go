@@ -13,12 +13,15 @@ var operators = []string{"eq", "ne", "lt", "le", "gt", "ge", "starts_with", "in"
 // Definitions checks d, which the checker then goes by. The schema is good only if
 // there is no fault.
 func (c *Checker) Definitions(config Config, d *Definitions) *Schema {
+	if !c.sizes(d) {
+		c.Use(NewSchema(config, nil))
+		return c.schema
+	}
 	entries(c, "resource_types", d.Types, c.resourceType)
 	c.Use(NewSchema(config, d))
 	for i, t := range d.Types {
 		c.nesting(item("resource_types", i)+".container", t)
 	}
-	c.within("custom_permissions", len(d.CustomPermissions), maxEntries)
 	for i := range d.CustomPermissions {
 		at := item("custom_permissions", i)
 		if p, err := ParsePermission(d.CustomPermissions[i]); err == nil && p.Domain != Custom {
@@ -44,6 +47,37 @@ func (c *Checker) Definitions(config Config, d *Definitions) *Schema {
 	return c.schema
 }
 
+// sizes reports whether the definitions are small enough to compile.
+func (c *Checker) sizes(d *Definitions) bool {
+	before := len(c.Faults)
+	c.within("resource_types", len(d.Types), maxEntries)
+	c.within("custom_permissions", len(d.CustomPermissions), maxEntries)
+	c.within("permission_groups", len(d.PermissionGroups), maxEntries)
+	c.within("roles", len(d.Roles), maxEntries)
+	c.within("groups", len(d.Groups), maxEntries)
+	c.within("collections", len(d.Collections), maxEntries)
+	for i, t := range d.Types {
+		c.within(item("resource_types", i)+".actions", len(t.Actions), maxLabels)
+	}
+	if held := countHeld(d); held > maxHeld {
+		c.fault("roles", "the roles have %d permissions between them, and the limit is %d; use wildcards, or fewer roles", held, maxHeld)
+	}
+	return len(c.Faults) == before
+}
+
+func countHeld(d *Definitions) (held int) {
+	sizes := make(map[string]int, len(d.PermissionGroups))
+	for _, g := range d.PermissionGroups {
+		sizes[mappers.Fold(g.Name)] = len(g.Permissions)
+	}
+	for _, role := range d.Roles {
+		for _, name := range role.PermissionGroups {
+			held += max(sizes[mappers.Fold(name)], 1)
+		}
+	}
+	return held
+}
+
 func (c *Checker) resourceType(path string, t *Type) {
 	if c.word(path+".name", &t.Name); t.Name == Organization {
 		c.fault(path+".name", "%s is reserved for questions about permissions; choose another name", Organization)
@@ -52,7 +86,6 @@ func (c *Checker) resourceType(path string, t *Type) {
 	if domain, component, _ := strings.Cut(t.Permission, ":"); !word.MatchString(domain) || !word.MatchString(component) {
 		c.fault(path+".permission", "%.80q must be domain:component, such as portal:dashboard", t.Permission)
 	}
-	c.within(path+".actions", len(t.Actions), maxLabels)
 	for i, text := range t.Actions {
 		name, privilege, has := strings.Cut(text, ":")
 		if c.word(item(path+".actions", i), &name); has {
@@ -142,7 +175,9 @@ func (c *Checker) group(path string, g *Group) {
 		}
 	}
 	c.labels(path+".tags", &g.Tags)
-	c.within(path+".data_policies", len(g.Policies), maxLabels)
+	if !c.within(path+".data_policies", len(g.Policies), maxLabels) {
+		return
+	}
 	for i := range g.Policies {
 		c.policy(item(path+".data_policies", i), &g.Policies[i])
 		if slices.ContainsFunc(g.Policies[:i], func(p Policy) bool { return p.Name == g.Policies[i].Name }) {

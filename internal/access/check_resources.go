@@ -2,7 +2,6 @@ package access
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 
 	"github.com/realmsync/realmsync/mappers"
@@ -65,13 +64,16 @@ func (c *Checker) resource(path string, r *Resource) {
 	if !c.within(path+".actions", len(r.Actions), maxRules) {
 		return
 	}
+	seen := make(map[WidgetAction]bool, len(r.Actions))
 	for i := range r.Actions {
 		a, at := &r.Actions[i], item(path+".actions", i)
 		c.name(at+".name", a.Name)
 		c.permission(at+".permission", &a.Permission)
-		if slices.ContainsFunc(r.Actions[:i], func(b WidgetAction) bool { return b.Widget == a.Widget && b.Name == a.Name }) {
+		key := WidgetAction{Widget: a.Widget, Name: a.Name}
+		if seen[key] {
 			c.fault(at+".name", "the widget already has this action; keep one of the two")
 		}
+		seen[key] = true
 	}
 }
 

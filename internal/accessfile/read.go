@@ -57,6 +57,9 @@ func Decode(root *document.Node) (*File, error) {
 func decodeResources(doc *document.Decoder, items []*document.Node) []access.Resource {
 	resources := make([]access.Resource, len(items))
 	for i, item := range items {
+		if doc.Full() {
+			break
+		}
 		var one document.Decoder
 		one.Decode(item, &resources[i])
 		faults, _ := errors.AsType[document.Faults](one.Err())

@@ -46,7 +46,11 @@ var headings = map[string]column{
 // maxPreamble is how many lines, such as a title, may stand above the header.
 const maxPreamble = 20
 
+// maxHeading is how many bytes of a heading are looked at.
+const maxHeading = 200
+
 func heading(cell string) string {
+	cell = cell[:min(len(cell), maxHeading)]
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return r

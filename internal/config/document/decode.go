@@ -8,6 +8,9 @@ import (
 	"strings"
 )
 
+// maxDecodeFaults bounds the memory that a file of nothing but faults takes.
+const maxDecodeFaults = 1000
+
 // Decoder fills a struct from a [Node] by its yaml tags, and goes on past a
 // fault so as to report them all. A field keeps its value unless its key is
 // given. A *Node field takes its value undecoded, and a lone scalar stands for
@@ -64,6 +67,9 @@ func (d *Decoder) Fault(path, format string, args ...any) {
 // Add records faults that were found elsewhere.
 func (d *Decoder) Add(faults ...Fault) { d.faults = append(d.faults, faults...) }
 
+// Full reports whether there are so many faults that nothing more is decoded.
+func (d *Decoder) Full() bool { return len(d.faults) >= maxDecodeFaults }
+
 // Err returns every fault so far as [Faults], or nil.
 func (d *Decoder) Err() error { return d.faults.Err() }
 
@@ -79,6 +85,7 @@ func child(path, key string) string { return strings.TrimPrefix(path+"."+key, ".
 // value decodes n, which is nil for a key that the file lacks.
 func (d *Decoder) value(path string, n *Node, v reflect.Value) {
 	switch {
+	case d.Full():
 	case v.Type() == reflect.TypeFor[*Node]():
 		v.Set(reflect.ValueOf(n))
 	case v.Kind() == reflect.Pointer:
@@ -154,6 +161,9 @@ func (d *Decoder) list(path string, n *Node, v reflect.Value) {
 	}
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	for i, item := range items {
+		if d.Full() {
+			return
+		}
 		at := fmt.Sprintf("%s[%d]", path, i)
 		d.positions[at] = item.Position
 		d.value(at, item, v.Index(i))

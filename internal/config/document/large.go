@@ -29,12 +29,12 @@ func ParseLarge(name string, r io.Reader) (*Node, error) {
 	if len(text) <= byHand {
 		return parse(name, text)
 	}
-	marks := 0
-	for _, mark := range []string{",", ":", "- ", "[", "{", "?"} {
-		marks += strings.Count(text, mark)
-	}
-	if marks > maxLargeMarks {
+	if countMarks(text) > maxLargeMarks {
 		return nil, Fault{Position: Position{File: name}, Message: "it has more than the limit of 6 million keys and values; split its resources over several files"}
+	}
+	if strings.Count(text, "%TAG ")+strings.Count(text, "%TAG\t") > maxKeys {
+		// The parser compares each with all before it.
+		return nil, Fault{Position: Position{File: name}, Message: "it has more than the limit of " + strconv.Itoa(maxKeys) + " %TAG directives; remove them"}
 	}
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	var first, second yaml.Node
@@ -47,6 +47,15 @@ func ParseLarge(name string, r io.Reader) (*Node, error) {
 		return nil, Fault{Position: Position{name, second.Line, second.Column}, Message: "there is more after the first document; remove it"}
 	}
 	return convert(name, first.Content[0], 0)
+}
+
+// countMarks counts what may begin a key or a value. A dash does so before any kind of space or line break.
+func countMarks(text string) int {
+	marks := 0
+	for _, mark := range []string{",", ":", "[", "{", "?", "- ", "-\t", "-\n", "-\r", "-\u0085", "-\u2028", "-\u2029"} {
+		marks += strings.Count(text, mark)
+	}
+	return marks
 }
 
 var largeError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
@@ -77,6 +86,7 @@ func convert(name string, n *yaml.Node, depth int) (*Node, error) {
 	case n.Kind == yaml.MappingNode:
 		out.Kind, out.Fields = Map, make([]Field, 0, len(n.Content)/2)
 	}
+	lines := map[string]int{}
 	for i, child := range n.Content {
 		if out.Kind == Map && i%2 == 0 {
 			continue
@@ -91,10 +101,10 @@ func convert(name string, n *yaml.Node, depth int) (*Node, error) {
 		}
 		key := n.Content[i-1]
 		field := Field{Position{name, key.Line, key.Column}, key.Value, value}
-		if earlier := out.field(key.Value); earlier != nil {
-			return nil, Fault{Position: field.Position, Message: "this key is already set on line " + strconv.Itoa(earlier.Line) + "; keep one of the two"}
+		if earlier, set := lines[key.Value]; set {
+			return nil, Fault{Position: field.Position, Message: "this key is already set on line " + strconv.Itoa(earlier) + "; keep one of the two"}
 		}
-		out.Fields = append(out.Fields, field)
+		out.Fields, lines[key.Value] = append(out.Fields, field), key.Line
 	}
 	return out, nil
 }
