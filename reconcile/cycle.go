@@ -42,16 +42,23 @@ func (j *job) cycle(ctx context.Context, realm string, todo errand) error {
 	return nil
 }
 
-// apply maps, plans, guards and commits a batch in one transaction, whose
-// outbox then publishes it. It returns the identities to read again.
+// apply maps, plans, guards and commits a batch, whose outbox then publishes it. It returns the identities to read again.
 func (j *job) apply(ctx context.Context, b batch) (errand, error) {
+	if len(b.readings) > surveyPage && !j.dryRun {
+		return j.applyInParts(ctx, b)
+	}
+	return j.applyPart(ctx, b, exposure{})
+}
+
+// applyPart does so in one transaction.
+func (j *job) applyPart(ctx context.Context, b batch, whole exposure) (errand, error) {
 	var p *planner
 	err := j.update(ctx, func(tx Tx) (commit *portal.Commit, err error) {
 		superseded, err := tx.Superseded(ctx, b.realm.Name, b.ids(), b.ticket, b.fence)
 		if err != nil {
 			return nil, err
 		}
-		p, commit, err = planBatch(ctx, tx, b, superseded)
+		p, commit, err = planBatch(ctx, whole.partOf(tx), b, superseded)
 		return commit, err
 	})
 	if err != nil {

@@ -36,8 +36,8 @@ func (j *job) detached(ctx context.Context, origin portal.Origin) error {
 	}); err != nil || len(differ) == 0 {
 		return err
 	}
-	return j.update(ctx, func(tx Tx) (*portal.Commit, error) {
-		p, err := plan(tx, portal.Selection{Users: differ})
+	return j.inParts(ctx, differ, func(tx Tx, users []string) (*portal.Commit, error) {
+		p, err := plan(tx, portal.Selection{Users: users})
 		if err != nil {
 			return nil, err
 		}
