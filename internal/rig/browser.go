@@ -17,7 +17,8 @@ const maxRedirects = 20
 // page is where a browser came to rest: at the callback, or on a page from Keycloak.
 type page struct {
 	callback url.Values
-	action   string // of the first form
+	action   string     // of the first form
+	hidden   url.Values // the fields that the page fills in itself
 	text     string
 }
 
@@ -36,17 +37,7 @@ func (r *Realm) Browser() Browser {
 // submitForm opens start, submits its form if it has one, and returns the code that
 // Keycloak then sends to callback. If Keycloak shows a page instead, the error holds its text.
 func (b Browser) submitForm(ctx context.Context, start string, fields url.Values, callback string) (code string, err error) {
-	browser := &http.Client{Transport: transport, Jar: b.cookies, Timeout: requestTimeout}
-	browser.CheckRedirect = func(next *http.Request, via []*http.Request) error {
-		if strings.HasPrefix(next.URL.String(), callback) || len(via) > maxRedirects {
-			return http.ErrUseLastResponse
-		}
-		return nil
-	}
-	at, err := visit(ctx, browser, request{method: http.MethodGet, url: start})
-	if err == nil && at.action != "" {
-		at, err = visit(ctx, browser, request{method: http.MethodPost, url: at.action, body: fields})
-	}
+	at, err := b.fill(ctx, start, fields, callback)
 	switch {
 	case err != nil:
 		return "", err
@@ -56,6 +47,28 @@ func (b Browser) submitForm(ctx context.Context, start string, fields url.Values
 		return "", errors.New("sent back without a code: " + at.callback.Encode())
 	}
 	return at.callback.Get("code"), nil
+}
+
+// fill opens start, and submits its form if it has one.
+func (b Browser) fill(ctx context.Context, start string, fields url.Values, callback string) (page, error) {
+	browser := b.client(callback)
+	at, err := visit(ctx, browser, request{method: http.MethodGet, url: start})
+	if err != nil || at.action == "" {
+		return at, err
+	}
+	return visit(ctx, browser, request{method: http.MethodPost, url: at.action, body: fields})
+}
+
+// client follows redirects up to the callback.
+func (b Browser) client(callback string) *http.Client {
+	browser := &http.Client{Transport: transport, Jar: b.cookies, Timeout: requestTimeout}
+	browser.CheckRedirect = func(next *http.Request, via []*http.Request) error {
+		if strings.HasPrefix(next.URL.String(), callback) || len(via) > maxRedirects {
+			return http.ErrUseLastResponse
+		}
+		return nil
+	}
+	return browser
 }
 
 func visit(ctx context.Context, browser *http.Client, r request) (page, error) {
@@ -70,26 +83,41 @@ func visit(ctx context.Context, browser *http.Client, r request) (page, error) {
 	}
 	defer resp.Body.Close()
 	if location, err := resp.Location(); err == nil {
-		return page{callback: location.Query()}, nil
+		parameters, err := url.ParseQuery(location.RawQuery + "&" + location.EscapedFragment())
+		return page{callback: parameters}, err
 	}
 	document, err := html.Parse(resp.Body)
 	if err != nil {
 		return page{}, err
 	}
-	var at page
+	at := page{hidden: url.Values{}}
 	var words []string
 	for node := range document.Descendants() {
 		if node.Type == html.TextNode && node.Parent.Data != "script" && node.Parent.Data != "style" {
 			words = append(words, strings.Fields(node.Data)...)
 		}
-		for _, attribute := range node.Attr {
-			if node.Data == "form" && attribute.Key == "action" && at.action == "" {
-				at.action = attribute.Val
+		if action := attribute(node, "action"); node.Data == "form" && action != "" && at.action == "" {
+			target, err := resp.Request.URL.Parse(action)
+			if err != nil {
+				return page{}, err
 			}
+			at.action = target.String()
+		}
+		if node.Data == "input" && attribute(node, "type") == "hidden" {
+			at.hidden.Set(attribute(node, "name"), attribute(node, "value"))
 		}
 	}
 	at.text = strings.Join(words, " ")
 	return at, nil
+}
+
+func attribute(node *html.Node, name string) string {
+	for _, a := range node.Attr {
+		if a.Key == name {
+			return a.Val
+		}
+	}
+	return ""
 }
 
 // loopbackCookies sends Secure cookies over plain HTTP, as browsers do on loopback.

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -38,6 +39,68 @@ func (b Browser) Login(ctx context.Context, username, password string) (Tokens, 
 	return b.browse(ctx, b.realm.authURL("auth"), url.Values{"username": {username}, "password": {password}})
 }
 
+// Authorize signs in with an authorization request, whose query overrides that of the public client's.
+// It returns the parameters with which the browser is sent back, be they in the query or in the fragment.
+func (b Browser) Authorize(ctx context.Context, query url.Values, username, password string) (url.Values, error) {
+	start, err := url.Parse(b.realm.authURL("auth"))
+	if err != nil {
+		return nil, err
+	}
+	all := start.Query()
+	maps.Copy(all, query)
+	start.RawQuery = all.Encode()
+	at, err := b.fill(ctx, start.String(), url.Values{"username": {username}, "password": {password}}, b.realm.Callback())
+	if err == nil && at.callback == nil {
+		err = fmt.Errorf("stopped at a page that says: %s", at.text)
+	}
+	return at.callback, err
+}
+
+// ApproveDevice starts a device login, signs in and consents. It returns the grant with which the device then polls.
+func (b Browser) ApproveDevice(ctx context.Context, clientID, secret, username, password string) (url.Values, error) {
+	var started struct {
+		Code string `json:"device_code"`
+		Page string `json:"verification_uri_complete"`
+	}
+	endpoint := b.realm.Issuer + "/protocol/openid-connect/auth/device"
+	form := url.Values{"client_id": {clientID}, "client_secret": {secret}}
+	if _, err := send(ctx, request{method: http.MethodPost, url: endpoint, body: form}, &started); err != nil {
+		return nil, err
+	}
+	at, err := b.fill(ctx, started.Page, url.Values{"username": {username}, "password": {password}}, b.realm.Callback())
+	if err == nil && at.action == "" {
+		err = fmt.Errorf("stopped at a page that says: %s", at.text)
+	}
+	if err != nil {
+		return nil, err
+	}
+	at.hidden.Set("accept", "Yes")
+	_, err = visit(ctx, b.client(b.realm.Callback()), request{method: http.MethodPost, url: at.action, body: at.hidden})
+	return url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "device_code": {started.Code}}, err
+}
+
+// Impersonate has an admin take on a user's session, and returns the browser that holds it.
+func (r *Realm) Impersonate(ctx context.Context, userID string) (Browser, error) {
+	b := r.Browser()
+	admin, err := requestTokens(ctx, r.Server.master.issuer, r.Server.master.grant)
+	if err != nil {
+		return b, err
+	}
+	req, err := request{http.MethodPost, r.admin.base + "/users/" + url.PathEscape(userID) + "/impersonation", admin.Access, nil}.encode(ctx)
+	if err != nil {
+		return b, err
+	}
+	resp, err := b.client(r.Callback()).Do(req)
+	if err != nil {
+		return b, err
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusOK {
+		return b, &StatusError{Status: resp.StatusCode}
+	}
+	return b, nil
+}
+
 // Refresh trades a refresh token of the public client for new tokens.
 func (r *Realm) Refresh(ctx context.Context, tokens Tokens) (Tokens, error) {
 	return requestTokens(ctx, r.Issuer, url.Values{"grant_type": {"refresh_token"}, "client_id": {r.PublicClientID}, "refresh_token": {tokens.Refresh}})
@@ -57,24 +120,24 @@ func (r *Realm) Register(ctx context.Context, user User) (Tokens, error) {
 	})
 }
 
-// callback is where a browser login ends. It is never fetched.
-func (r *Realm) callback() string { return r.Server.URL + "/rig/callback" }
+// Callback is where a browser login ends. It is never fetched.
+func (r *Realm) Callback() string { return r.Server.URL + "/rig/callback" }
 
 func (r *Realm) authURL(endpoint string) string {
 	return r.Issuer + "/protocol/openid-connect/" + endpoint + "?" + url.Values{
-		"client_id": {r.PublicClientID}, "response_type": {"code"}, "scope": {"openid"}, "redirect_uri": {r.callback()},
+		"client_id": {r.PublicClientID}, "response_type": {"code"}, "scope": {"openid"}, "redirect_uri": {r.Callback()},
 	}.Encode()
 }
 
 // browse opens start, submits its form with fields, and trades the resulting code for tokens.
 func (b Browser) browse(ctx context.Context, start string, fields url.Values) (Tokens, error) {
 	r := b.realm
-	code, err := b.submitForm(ctx, start, fields, r.callback())
+	code, err := b.submitForm(ctx, start, fields, r.Callback())
 	if err != nil {
 		return Tokens{}, fmt.Errorf("log in to realm %s as %q: %w", r.Name, fields.Get("username"), err)
 	}
 	return requestTokens(ctx, r.Issuer, url.Values{
-		"grant_type": {"authorization_code"}, "client_id": {r.PublicClientID}, "code": {code}, "redirect_uri": {r.callback()},
+		"grant_type": {"authorization_code"}, "client_id": {r.PublicClientID}, "code": {code}, "redirect_uri": {r.Callback()},
 	})
 }
 

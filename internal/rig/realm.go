@@ -75,7 +75,7 @@ func (r *Realm) representation(adminSecret string) object {
 		}},
 		"clients": []object{
 			service(r.ClientID, r.ClientSecret), service(adminClient, adminSecret),
-			{"clientId": r.PublicClientID, "publicClient": true, "directAccessGrantsEnabled": true, "redirectUris": []string{r.callback()}},
+			{"clientId": r.PublicClientID, "publicClient": true, "directAccessGrantsEnabled": true, "redirectUris": []string{r.Callback()}},
 		},
 		"users": []object{
 			account(r.ClientID, "view-users", "view-realm", "view-clients", "view-events"),

@@ -62,12 +62,13 @@ func hostKeycloak(ctx context.Context, build string) (_ hosted, err error) {
 	if err != nil {
 		return hosted{}, err
 	}
-	server := &http.Server{Handler: new(relay)}
+	server := &http.Server{Handler: withDevice(new(relay))}
 	go func() { _ = server.Serve(listener) }()
 	owned.add(func() { _ = server.Close() })
 	relayURL := "http://" + listener.Addr().String()
 
-	k, err := startBuild(ctx, build, KeycloakOptions{HintURL: relayURL, DatabaseURL: database})
+	device := []string{deviceOption + relayURL + devicePath}
+	k, err := startBuild(ctx, build, KeycloakOptions{HintURL: relayURL, DatabaseURL: database, Env: device})
 	if err != nil {
 		return hosted{}, err
 	}
