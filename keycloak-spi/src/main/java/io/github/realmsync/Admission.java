@@ -4,7 +4,6 @@ import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.Optional;
-import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jboss.logging.Logger;
 import org.keycloak.events.EventListenerProvider;
@@ -16,36 +15,45 @@ import org.keycloak.util.JsonSerialization;
 /** Asks the daemon about a user, within a deadline. It is safe for concurrent use. */
 final class Admission {
   /** The daemon's word. Claim is null when the daemon was silent. */
-  record Answer(boolean admitted, String message, JsonNode claim) {}
+  record Answer(boolean admitted, String message, JsonNode claim) {
+    boolean silent() {
+      return claim == null;
+    }
+  }
 
   private static final Logger LOG = Logger.getLogger(Admission.class);
   private static final String ROUTE = "/v1/admission";
   private static final String SILENT = "Your access cannot be checked now. Try again in a minute.";
   private static final Duration QUIET = Duration.ofSeconds(10);
 
-  /** Bounds how many of Keycloak's threads a daemon that has gone silent can hold. */
-  private static final int MAX_WAITING_WHILE_SILENT = 4;
-
-  private final Semaphore probes = new Semaphore(MAX_WAITING_WHILE_SILENT);
   private final AtomicLong complained = new AtomicLong(System.nanoTime() - QUIET.toNanos());
   private final Daemon daemon;
   private final Options options;
-  private volatile boolean silent;
+  private final Silence silence;
 
   Admission(Daemon daemon, Options options) {
     this.daemon = daemon;
     this.options = options;
+    this.silence = new Silence(options.gateTimeout().dividedBy(4));
+  }
+
+  /** Returns none while the jar's options are at fault. */
+  static Optional<Admission> in(KeycloakSession session) {
+    return session
+                .getKeycloakSessionFactory()
+                .getProviderFactory(EventListenerProvider.class, ListenerFactory.ID)
+            instanceof ListenerFactory factory
+        ? factory.admission()
+        : Optional.empty();
+  }
+
+  boolean admitsWhenSilent() {
+    return options.admitWhenSilent();
   }
 
   /** Asks at most once in a request about a user who stays the same. */
   static Answer of(KeycloakSession session, RealmModel realm, UserModel user) {
-    Optional<Admission> admission =
-        session
-                    .getKeycloakSessionFactory()
-                    .getProviderFactory(EventListenerProvider.class, ListenerFactory.ID)
-                instanceof ListenerFactory factory
-            ? factory.admission()
-            : Optional.empty();
+    Optional<Admission> admission = in(session);
     if (admission.isEmpty()) {
       LOG.error("realmsync: a client uses the gate or the claim, and the jar has no valid options");
       return new Answer(false, SILENT, null);
@@ -62,32 +70,40 @@ final class Admission {
   private record Asked(Question question, Answer answer) {}
 
   Answer ask(Question question) {
-    boolean probing = silent;
-    if (probing && !probes.tryAcquire()) {
-      return silence();
+    try {
+      Silence.Turn turn = silence.enter();
+      try {
+        return turn == Silence.Turn.GIVE_UP ? unanswered() : hear(question);
+      } finally {
+        silence.leave(turn);
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      return unanswered();
     }
+  }
+
+  private Answer hear(Question question) throws InterruptedException {
+    long askedAt = System.nanoTime();
     try {
       JsonNode answer =
           JsonSerialization.mapper.readTree(daemon.ask(ROUTE, question, options.gateTimeout()));
-      silent = false;
+      silence.ended();
       return new Answer(
           answer.path("admitted").asBoolean(false),
           answer.path("message").asText(""),
           answer.get("claim"));
-    } catch (IOException e) {
-      silent = e instanceof Daemon.Timeout;
+    } catch (Daemon.Timeout e) {
+      silence.timedOut(askedAt);
       complain(e.getMessage());
-    } catch (InterruptedException e) {
-      Thread.currentThread().interrupt();
-    } finally {
-      if (probing) {
-        probes.release();
-      }
+    } catch (IOException e) {
+      silence.ended();
+      complain(e.getMessage());
     }
-    return silence();
+    return unanswered();
   }
 
-  private Answer silence() {
+  private Answer unanswered() {
     return new Answer(options.admitWhenSilent(), SILENT, null);
   }
 

@@ -3,13 +3,17 @@ package io.github.realmsync;
 import jakarta.ws.rs.core.Response;
 import java.util.Set;
 import org.keycloak.Config;
+import org.keycloak.authentication.InitiatedActionSupport;
 import org.keycloak.authentication.RequiredActionContext;
 import org.keycloak.authentication.RequiredActionFactory;
 import org.keycloak.authentication.RequiredActionProvider;
 import org.keycloak.models.ClientModel;
+import org.keycloak.models.ClientScopeModel;
 import org.keycloak.models.Constants;
 import org.keycloak.models.KeycloakSession;
 import org.keycloak.models.KeycloakSessionFactory;
+import org.keycloak.models.RealmModel;
+import org.keycloak.models.RequiredActionProviderModel;
 
 /**
  * The login gate: a required action that nobody can complete but by being admitted. It applies to
@@ -20,6 +24,23 @@ public final class Gate implements RequiredActionFactory, RequiredActionProvider
 
   private static final Set<String> NEVER_GATED =
       Set.of(Constants.ADMIN_CONSOLE_CLIENT_ID, Constants.ADMIN_CLI_CLIENT_ID);
+
+  /** The required action is the one switch, for logins and tokens alike. */
+  static boolean isOn(RealmModel realm) {
+    RequiredActionProviderModel action = realm.getRequiredActionProviderByAlias(ID);
+    return action != null && action.isEnabled();
+  }
+
+  /** Returns the scope that gates a client, or null. */
+  static ClientScopeModel scopeOf(ClientModel client) {
+    return NEVER_GATED.contains(client.getClientId()) ? null : client.getClientScopes(true).get(ID);
+  }
+
+  /** Keycloak skips an action that kc_action names, unless the action supports being named. */
+  @Override
+  public InitiatedActionSupport initiatedActionSupport() {
+    return InitiatedActionSupport.SUPPORTED;
+  }
 
   @Override
   public void evaluateTriggers(RequiredActionContext context) {
@@ -37,9 +58,12 @@ public final class Gate implements RequiredActionFactory, RequiredActionProvider
       return;
     }
     context.getEvent().clone().error("access_denied");
-    Response.Status status =
-        answer.claim() == null ? Response.Status.SERVICE_UNAVAILABLE : Response.Status.FORBIDDEN;
-    context.challenge(context.form().setError(asText(answer.message())).createErrorPage(status));
+    context.challenge(
+        context.form().setError(asText(answer.message())).createErrorPage(status(answer)));
+  }
+
+  static Response.Status status(Admission.Answer refusal) {
+    return refusal.silent() ? Response.Status.SERVICE_UNAVAILABLE : Response.Status.FORBIDDEN;
   }
 
   @Override
@@ -48,9 +72,7 @@ public final class Gate implements RequiredActionFactory, RequiredActionProvider
   }
 
   private static Admission.Answer judge(RequiredActionContext context) {
-    ClientModel client = context.getAuthenticationSession().getClient();
-    if (NEVER_GATED.contains(client.getClientId())
-        || !client.getClientScopes(true).containsKey(ID)) {
+    if (scopeOf(context.getAuthenticationSession().getClient()) == null) {
       return new Admission.Answer(true, "", null);
     }
     return Admission.of(context.getSession(), context.getRealm(), context.getUser());

@@ -63,6 +63,14 @@ public final class SnapshotResource {
     return new FederatedResource(session, realm, auth);
   }
 
+  /** Says how the gate stands. */
+  @GET
+  @Path("gate")
+  public Response gate() {
+    auth.users().requireView();
+    return Response.ok(GateReport.of(session, realm), MediaType.APPLICATION_JSON_TYPE).build();
+  }
+
   static Response refuse(Response.Status status, String why) {
     return Response.status(status)
         .type(MediaType.APPLICATION_JSON_TYPE)
