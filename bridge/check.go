@@ -45,16 +45,7 @@ func (r *Realm) Check(ctx context.Context, needs mappers.Needs, polling bool) []
 	for _, name := range needs.Attributes {
 		findings = append(findings, r.checkAttribute(ctx, name))
 	}
-	var gate struct{ Enabled bool }
-	if r.quick.getOnce(ctx, at("authentication", "required-actions", gateName), nil, &gate) == nil {
-		f := Finding{Name: "login gate", Detail: "is on, for the clients with the scope " + gateName}
-		if !gate.Enabled {
-			f.Warning = "its required action is switched off, so it refuses nobody: run `realmsync init --gate CLIENT`"
-		} else if polling {
-			f.Warning = "it cannot ask a daemon that polls: set keycloak.hint_secret"
-		}
-		findings = append(findings, f)
-	}
+	findings = append(findings, r.checkGate(ctx, held, polling)...)
 	if polling {
 		findings = append(findings, r.checkPolling(ctx))
 	}

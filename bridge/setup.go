@@ -48,6 +48,8 @@ type SetupResult struct {
 	ClientSecret string
 	// Steps describes each change, and is empty if all was in place.
 	Steps []string
+	// Next says what is left for the user to do.
+	Next []string
 }
 
 // Setup gives a realm a client that can read its users and change nothing. It
@@ -129,10 +131,15 @@ func (s *setup) run(ctx context.Context) error {
 	if err := s.call(ctx, http.MethodGet, at("clients", id, "client-secret"), nil, &secret); err != nil {
 		return err
 	}
-	if s.result.ClientSecret = secret.Value; s.Poll {
-		return s.storeEvents(ctx)
+	s.result.ClientSecret = secret.Value
+	prepare := s.protect
+	if s.Poll {
+		prepare = s.storeEvents
 	}
-	return s.protect(ctx)
+	if err := prepare(ctx); err != nil {
+		return err
+	}
+	return s.gateTokens(ctx)
 }
 
 // call stands in for gocloak's own methods, whose errors do not name the

@@ -57,7 +57,7 @@ func (c *cli) init() *cobra.Command {
 	cmd.Flags().StringVar(&o.Admin, "instance-admin", "", "for a new config: the `EMAIL` of the console's first admin")
 	cmd.Flags().StringVar(&o.CAFile, "ca-file", "", "a PEM `FILE` with the private CA of Keycloak's certificate")
 	cmd.Flags().BoolVar(&o.Poll, "poll", false, "poll Keycloak's stored events, where the jar cannot be installed")
-	cmd.Flags().StringArrayVar(&o.Gate, "gate", nil, "refuse logins to this `CLIENT` by users who are not admitted")
+	cmd.Flags().StringArrayVar(&o.Gate, "gate", nil, "refuse this `CLIENT`'s logins and tokens to users who are not admitted")
 	cmd.Flags().StringArrayVar(&o.Claim, "claim", nil, "put organizations, roles and groups in this `CLIENT`'s tokens")
 	return cmd
 }

@@ -80,6 +80,7 @@ func Run(ctx context.Context, o Options) (Result, error) {
 		result.Next = append(result.Next, fmt.Sprintf("Copy the secret from Clients > %s > Credentials in Keycloak to %s, which does not hold it now.",
 			setup.ClientID, cmp.Or(existing.SecretFile, existing.SecretVariable, o.ConfigPath)))
 	}
+	result.Next = append(result.Next, done.Next...)
 	return result, err
 }
 
