@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"log/slog"
@@ -24,6 +25,8 @@ type AdmissionOptions struct {
 	Secrets []string
 	Realms  []*Realm
 	Engine  *reconcile.Engine
+	// Revisions, if set, lets an answer be given again for as long as it holds.
+	Revisions Revisions
 	// Log may be nil.
 	Log *slog.Logger
 }
@@ -35,6 +38,7 @@ type Admission struct {
 	secrets  atomic.Pointer[[]string]
 	log      *slog.Logger
 	complain rate.Sometimes
+	kept     answers
 }
 
 // NewAdmission returns the handler.
@@ -108,11 +112,16 @@ func (a *Admission) answer(ctx context.Context, body []byte) ([]byte, error) {
 	if !ok || i < 0 {
 		return nil, reject(http.StatusNotFound, "realm %q is not in keycloak.realms: add it, or take the gate and the claim off its clients", q.Realm)
 	}
-	identity, err := a.options.Realms[i].identityIn(ctx, q, realm.Needs(settings.Rules))
+	// This is read first, so that a change during the forecast outdates the answer.
+	revision, err := a.revision(ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	forecast, err := a.options.Engine.Preview(ctx, identity)
+	now := basis{sha256.Sum256(body), revision, settings}
+	if kept := a.kept.get(q.Realm, q.User.key(), now); kept != nil {
+		return kept, nil
+	}
+	forecast, err := a.forecast(ctx, a.options.Realms[i], q, realm.Needs(settings.Rules))
 	if err != nil {
 		return nil, err
 	}
@@ -120,11 +129,37 @@ func (a *Admission) answer(ctx context.Context, body []byte) ([]byte, error) {
 	if !result.Admitted {
 		result.Message = settings.Rules.DeniedMessage()
 	}
-	return json.Marshal(result)
+	body, err = json.Marshal(result)
+	if err == nil && forecast.Settled && revision != "" {
+		a.kept.put(q.Realm, q.User.key(), &keptAnswer{now, forecast.Until, body})
+	}
+	return body, err
 }
 
-// identityIn is as wary of an attribute that users can edit as a read is.
-func (r *Realm) identityIn(ctx context.Context, q question, needs mappers.Needs) (reconcile.Identity, error) {
+func (a *Admission) revision(ctx context.Context, q question) (string, error) {
+	if a.options.Revisions == nil {
+		return "", nil
+	}
+	return a.options.Revisions.Revision(ctx, q.Realm, q.User.key())
+}
+
+// forecast is as wary of an attribute that users can edit as a read is. It asks Keycloak about that only if
+// the identity would change something: in a burst of refreshes, all of Keycloak's threads may be waiting for us.
+func (a *Admission) forecast(ctx context.Context, r *Realm, q question, needs mappers.Needs) (reconcile.Forecast, error) {
+	id := r.identityIn(q, needs)
+	forecast, err := a.options.Engine.Preview(ctx, id)
+	if err != nil || forecast.Settled {
+		return forecast, err
+	}
+	err = checkAttributes(ctx, r.quick, needs.Attributes)
+	if errors.Is(err, errEditable) {
+		id.Attributes, id.Doubt = nil, err.Error()
+		return a.options.Engine.Preview(ctx, id)
+	}
+	return forecast, err
+}
+
+func (r *Realm) identityIn(q question, needs mappers.Needs) reconcile.Identity {
 	id := q.User.identity(r.name, needs.Attributes)
 	id.RealmRoles, id.ClientRoles, id.Cached = q.RealmRoles, q.ClientRoles, q.Cached && !r.options.NoSnapshot
 	for _, g := range q.Groups {
@@ -132,11 +167,7 @@ func (r *Realm) identityIn(ctx context.Context, q question, needs mappers.Needs)
 			id.Groups = append(id.Groups, mappers.Group(g))
 		}
 	}
-	err := checkAttributes(ctx, r.quick, needs.Attributes)
-	if errors.Is(err, errEditable) {
-		id.Attributes, id.Doubt, err = nil, err.Error(), nil
-	}
-	return id, err
+	return id
 }
 
 func claimOf(f reconcile.Forecast) tokenClaim {

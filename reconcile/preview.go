@@ -17,6 +17,11 @@ type Forecast struct {
 	Admitted bool
 	// User is nil in a conflict.
 	User *portal.Wanted
+	// Settled is set if the identity, as it was given, changes nothing of its stored user. The forecast
+	// then holds while the identity, the user, the catalog and the settings stay the same, up to Until.
+	Settled bool
+	// Until is when the first of the user's grants ends, and zero if none does.
+	Until time.Time
 }
 
 // Preview works out what an identity's login would lead to, and writes nothing.
@@ -31,7 +36,7 @@ func (e *Engine) Preview(ctx context.Context, id Identity) (Forecast, error) {
 	}
 	own := &reading{Identity: id, depth: confirmed, news: news{loggedIn: true}}
 	others := errand{}
-	for range maxRounds {
+	for round := range maxRounds {
 		b.readings = []*reading{own}
 		if len(others) > 0 {
 			read, err := e.job(nil).read(ctx, id.Realm, others)
@@ -52,6 +57,7 @@ func (e *Engine) Preview(ctx context.Context, id Identity) (Forecast, error) {
 			continue
 		}
 		if forecast, ok := p.forecast(own); ok {
+			forecast.Settled = round == 0 && own.quiet
 			return forecast, nil
 		}
 		delete(p.again, id.ID)
@@ -91,5 +97,14 @@ func (p *planner) forecast(r *reading) (Forecast, bool) {
 		return Forecast{}, !putOff
 	}
 	user.Expire(p.now)
-	return Forecast{Admitted: user.Admitted(), User: new(user.Wanted())}, true
+	return Forecast{Admitted: user.Admitted(), User: new(user.Wanted()), Until: firstEnd(user.Grants)}, true
+}
+
+func firstEnd(grants []portal.Grant) (first time.Time) {
+	for _, g := range grants {
+		if !g.Until.IsZero() && (first.IsZero() || g.Until.Before(first)) {
+			first = g.Until
+		}
+	}
+	return first
 }
