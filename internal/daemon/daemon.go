@@ -111,7 +111,9 @@ func (d *daemon) listenToKeycloak(start func(func(context.Context))) http.Handle
 	start(intake.Run)
 	jar := http.NewServeMux()
 	jar.Handle(hintsRoute, intake)
-	admission := bridge.NewAdmission(bridge.AdmissionOptions{Secrets: options.Secrets, Realms: d.Realms, Engine: d.Engine, Log: d.Log})
+	admission := bridge.NewAdmission(bridge.AdmissionOptions{
+		Secrets: options.Secrets, Realms: d.Realms, Engine: d.Engine, Revisions: d.Store.Revisions(), Log: d.Log,
+	})
 	jar.Handle(admissionRoute, admission)
 	d.jarRoutes = append(d.jarRoutes, intake, admission)
 	return jar
