@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -37,68 +36,6 @@ func (r *Realm) BrowserLogin(ctx context.Context, username, password string) (To
 // Login logs in by the browser's cookie or, if Keycloak shows it, by the form.
 func (b Browser) Login(ctx context.Context, username, password string) (Tokens, error) {
 	return b.browse(ctx, b.realm.authURL("auth"), url.Values{"username": {username}, "password": {password}})
-}
-
-// Authorize signs in with an authorization request, whose query overrides that of the public client's.
-// It returns the parameters with which the browser is sent back, be they in the query or in the fragment.
-func (b Browser) Authorize(ctx context.Context, query url.Values, username, password string) (url.Values, error) {
-	start, err := url.Parse(b.realm.authURL("auth"))
-	if err != nil {
-		return nil, err
-	}
-	all := start.Query()
-	maps.Copy(all, query)
-	start.RawQuery = all.Encode()
-	at, err := b.fill(ctx, start.String(), url.Values{"username": {username}, "password": {password}}, b.realm.Callback())
-	if err == nil && at.callback == nil {
-		err = fmt.Errorf("stopped at a page that says: %s", at.text)
-	}
-	return at.callback, err
-}
-
-// ApproveDevice starts a device login, signs in and consents. It returns the grant with which the device then polls.
-func (b Browser) ApproveDevice(ctx context.Context, clientID, secret, username, password string) (url.Values, error) {
-	var started struct {
-		Code string `json:"device_code"`
-		Page string `json:"verification_uri_complete"`
-	}
-	endpoint := b.realm.Issuer + "/protocol/openid-connect/auth/device"
-	form := url.Values{"client_id": {clientID}, "client_secret": {secret}}
-	if _, err := send(ctx, request{method: http.MethodPost, url: endpoint, body: form}, &started); err != nil {
-		return nil, err
-	}
-	at, err := b.fill(ctx, started.Page, url.Values{"username": {username}, "password": {password}}, b.realm.Callback())
-	if err == nil && at.action == "" {
-		err = fmt.Errorf("stopped at a page that says: %s", at.text)
-	}
-	if err != nil {
-		return nil, err
-	}
-	at.hidden.Set("accept", "Yes")
-	_, err = visit(ctx, b.client(b.realm.Callback()), request{method: http.MethodPost, url: at.action, body: at.hidden})
-	return url.Values{"grant_type": {"urn:ietf:params:oauth:grant-type:device_code"}, "device_code": {started.Code}}, err
-}
-
-// Impersonate has an admin take on a user's session, and returns the browser that holds it.
-func (r *Realm) Impersonate(ctx context.Context, userID string) (Browser, error) {
-	b := r.Browser()
-	admin, err := requestTokens(ctx, r.Server.master.issuer, r.Server.master.grant)
-	if err != nil {
-		return b, err
-	}
-	req, err := request{http.MethodPost, r.admin.base + "/users/" + url.PathEscape(userID) + "/impersonation", admin.Access, nil}.encode(ctx)
-	if err != nil {
-		return b, err
-	}
-	resp, err := b.client(r.Callback()).Do(req)
-	if err != nil {
-		return b, err
-	}
-	defer resp.Body.Close()
-	if resp.StatusCode != http.StatusOK {
-		return b, &StatusError{Status: resp.StatusCode}
-	}
-	return b, nil
 }
 
 // Refresh trades a refresh token of the public client for new tokens.
