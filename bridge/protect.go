@@ -13,6 +13,8 @@ const (
 	claimName = "realmsync-claim"
 )
 
+const createdScope = "created the client scope %s"
+
 // ownClients are how admins reach Keycloak. The jar never gates them.
 var ownClients = []string{"security-admin-console", "admin-cli"}
 
@@ -86,7 +88,7 @@ func (s *setup) assignScope(ctx context.Context, scope string, clients []string,
 			"name": scope, "protocol": "openid-connect", "protocolMappers": mappers,
 			"description": "Assign this to a client, as a default scope, to opt it in",
 			"attributes":  map[string]string{"include.in.token.scope": "false", "display.on.consent.screen": "false"},
-		}, nil), "created the client scope %s", scope); err == nil {
+		}, nil), createdScope, scope); err == nil {
 			id, err = s.scopeIn(ctx, "/client-scopes", scope)
 		}
 	}

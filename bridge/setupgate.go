@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"slices"
 )
@@ -30,6 +31,10 @@ func (s *setup) gateTokens(ctx context.Context) error {
 	if absent(err, "protocolmapper provider") {
 		s.result.Next = []string{"The gate checks no refresh or token exchange yet: " + upgradeJar + ", and run this again."}
 		return nil
+	}
+	// In a new scope, the mapper is part of creating it.
+	if slices.Contains(s.tried, fmt.Sprintf(createdScope, gateName)) {
+		return err
 	}
 	return s.step(err, "had the scope %s check every token, and not only logins", gateName)
 }
