@@ -37,6 +37,7 @@ var benchmarks = []benchmark{
 	{"import", (*lab).importing},
 	{"scale", (*lab).scaling},
 	{"directory", (*lab).directories},
+	{"gate", (*lab).gateCost},
 }
 
 func main() {
