@@ -16,6 +16,8 @@ type Question struct {
 	Resource     Ref
 	// Container and Org say where a resource would be created. Without them its id does.
 	Container, Org string
+	// Turn, if set, may end a search early.
+	Turn *Turn `json:"-"`
 }
 
 // inquiry is a question with its names looked up.

@@ -25,7 +25,7 @@ func (m *Model) Resources(q Question, after string, now time.Time) iter.Seq[stri
 		}
 		in := inquiry{Schema: m.Schema, user: user, now: now.UnixNano()}
 		for r := range merge(m.candidates(user, k, q.Action), k.Name, after) {
-			if in.about(k, r, q.Action); in.decide(q.Action, now).Allowed && !yield(r.ID) {
+			if in.about(k, r, q.Action); q.Turn.ends(r.ID) || in.decide(q.Action, now).Allowed && !yield(r.ID) {
 				return
 			}
 		}
@@ -41,7 +41,7 @@ func (m *Model) byPermission(user *subject, q Question, after string, now time.T
 		ids = append(ids, r.ID)
 	}
 	for _, q.Resource.ID = range ids {
-		if q.Resource.ID > after && m.decideFor(user, &q, now).Allowed && !yield(q.Resource.ID) {
+		if q.Resource.ID > after && (q.Turn.ends(q.Resource.ID) || m.decideFor(user, &q, now).Allowed && !yield(q.Resource.ID)) {
 			return
 		}
 	}
@@ -201,7 +201,7 @@ func (h *heads) Pop() any {
 func (m *Model) Users(q Question, after string, now time.Time) iter.Seq2[string, string] {
 	return func(yield func(id, username string) bool) {
 		for _, user := range m.everyone.after(after) {
-			if m.decideFor(user, &q, now).Allowed && !yield(user.id, user.username) {
+			if q.Turn.ends(user.id) || m.decideFor(user, &q, now).Allowed && !yield(user.id, user.username) {
 				return
 			}
 		}
