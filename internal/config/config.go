@@ -141,9 +141,12 @@ type HandOut struct {
 	Groups []string `yaml:"groups"`
 }
 
-// API says who may call the HTTP API as a service.
+// API says who may call the HTTP API as a service, and how much each caller may send.
 type API struct {
 	Services []Service `yaml:"services"`
+	// RateLimit is each user's, in the console too.
+	RateLimit        RateLimit `yaml:"rate_limit"`
+	ServiceRateLimit RateLimit `yaml:"service_rate_limit"`
 }
 
 // Service is a Keycloak client that may register resources and ask about any user.
@@ -253,6 +256,7 @@ func defaults() *Config {
 		DataDir:  "data",
 		Log:      Log{Format: "text", LevelName: "info"},
 		Keycloak: Keycloak{PollInterval: 500 * time.Millisecond, Snapshot: true, DirectorySpec: "10s"},
+		API:      API{RateLimit: RateLimit{PerSecond: 200, Concurrent: 4}},
 		Sweep:    Sweep{Spec: "*/15 * * * *"},
 		Guard:    Guard{MaxUsers: 10, MaxPercent: 5, Window: 10 * time.Minute},
 	}

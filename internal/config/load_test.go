@@ -55,6 +55,7 @@ func TestDefaults(t *testing.T) {
 			Realms: []Realm{{Name: "acme", ClientID: "realmsync", ClientSecret: "s", LinkByEmail: true}}},
 		Onboarding: Onboarding{Activation: "private"},
 		Access:     access.Config{Default: "deny"},
+		API:        API{RateLimit: RateLimit{PerSecond: 200, Burst: 4000, Concurrent: 4}},
 		Sweep:      Sweep{Spec: "*/15 * * * *"},
 		Guard:      Guard{MaxUsers: 10, MaxPercent: 5, Window: 10 * time.Minute},
 	}, mustLoad(t, path))

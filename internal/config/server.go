@@ -19,6 +19,9 @@ func (l *loader) server() {
 		l.PublicURL = ownURL(l.Listen, l.TLS.CertFile != "")
 	}
 
+	l.rateLimit("api.rate_limit", &l.API.RateLimit)
+	l.rateLimit("api.service_rate_limit", &l.API.ServiceRateLimit)
+
 	l.enum("log.format", &l.Log.Format, "text", "json")
 	if strings.EqualFold(l.Log.LevelName, "warning") {
 		l.Log.LevelName = "warn"
