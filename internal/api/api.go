@@ -6,7 +6,6 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
-	"reflect"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -15,6 +14,7 @@ import (
 	"github.com/realmsync/realmsync/bridge"
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/admin"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 )
 
 // Options is what the API works with.
@@ -22,7 +22,9 @@ type Options struct {
 	Desk *admin.Desk
 	// Realms are in the config's order.
 	Realms []*bridge.Realm
-	Log    *slog.Logger
+	// Limiter is shared with the console.
+	Limiter *ratelimit.Limiter
+	Log     *slog.Logger
 }
 
 type server struct {
@@ -34,7 +36,8 @@ type server struct {
 func Register(mux *http.ServeMux, options Options) {
 	huma.DefaultArrayNullable = false
 	config := huma.DefaultConfig("realmsync", "1")
-	config.Info.Description = "Users, their life cycle, grants, roles, rules and resources. Decisions are served by OpenID AuthZEN 1.0, under /access/v1. Later releases may add routes, fields and enum values."
+	config.Info.Description = "Users, their life cycle, grants, roles, rules and resources under /v1, and decisions by OpenID AuthZEN 1.0 " +
+		"under /access/v1. Later releases may add routes, fields and enum values."
 	config.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		"keycloak": {Type: "http", Scheme: "bearer", BearerFormat: "JWT", Description: "An access token from Keycloak"},
@@ -44,6 +47,7 @@ func Register(mux *http.ServeMux, options Options) {
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	// A misspelt filter must not widen an answer.
 	config.RejectUnknownQueryParameters = true
+	config.Transformers = []huma.Transformer{shorten}
 	s := &server{Options: options, api: humago.New(mux, config)}
 	s.selfRoutes()
 	s.userRoutes()
@@ -58,22 +62,7 @@ func Register(mux *http.ServeMux, options Options) {
 	s.resourceRoutes()
 	s.proxyRoute()
 	s.authzenRoutes(mux)
-	mux.HandleFunc("/v1/", notFound(mux))
-}
-
-// schemaName tells apart the types that share a name across packages.
-func schemaName(t reflect.Type, hint string) string {
-	name := huma.DefaultSchemaNamer(t, hint)
-	for t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	switch {
-	case strings.HasSuffix(t.PkgPath(), "/mappers"):
-		return "Mapped" + name
-	case strings.HasSuffix(t.PkgPath(), "/admin") && name == "Hold":
-		return "HoldToDecide"
-	}
-	return name
+	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { writeProblem(w, unrouted(mux, w, r)) })
 }
 
 // callers is who may use a route at all. It is checked before the request is
@@ -105,7 +94,8 @@ func (s *server) operation(r route) huma.Operation {
 	method, path, _ := strings.Cut(r.pattern, " ")
 	return huma.Operation{
 		OperationID: r.id, Method: method, Path: path, Summary: r.summary, Description: "For " + r.callers.who + ".",
-		Tags: []string{strings.Split(path, "/")[2]}, Middlewares: huma.Middlewares{s.authenticate(r.callers)},
+		Tags: []string{strings.Split(path, "/")[2]}, Responses: map[string]*huma.Response{},
+		Middlewares: huma.Middlewares{s.authenticate(r.callers, laneOf(method, r.id)), s.checkBody}, SkipValidateBody: true,
 	}
 }
 
@@ -131,6 +121,10 @@ func handleRaw[In, Out any](s *server, r route, fn func(context.Context, admin.S
 		}
 		return out, nil
 	})
+	// huma describes the default error only where it finds no other, so this comes last.
+	if laneOf(op.Method, r.id).Limited() {
+		op.Responses["429"] = overTheLimit(op.Responses["default"].Content)
+	}
 }
 
 func status(code int) func(*huma.Operation) {

@@ -4,38 +4,37 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/realmsync/realmsync/bridge"
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/config"
 	"github.com/realmsync/realmsync/internal/portal"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 )
 
-func (s *server) authenticate(c callers) func(huma.Context, func(huma.Context)) {
+// authenticate lets a request through once its token, its caller's limits and the route's callers allow it.
+func (s *server) authenticate(c callers, lane ratelimit.Lane) func(huma.Context, func(huma.Context)) {
 	return func(ctx huma.Context, next func(huma.Context)) {
 		ctx.SetHeader("Cache-Control", "no-store")
-		session, err := s.session(ctx.Context(), bearer(ctx.Header("Authorization")))
+		session, done, err := s.admit(ctx.Context(), bearer(ctx.Header("Authorization")), lane)
 		if err == nil {
+			defer done()
 			err = c.check(session)
 		}
-		if err == nil {
-			next(huma.WithValue(ctx, sessionKey{}, session))
+		if err != nil {
+			_, w := humago.Unwrap(ctx)
+			Advise(w.Header(), err)
+			writeProblem(w, s.problem(ctx.Context(), ctx.Operation().OperationID, err))
 			return
 		}
-		p := s.problem(ctx.Context(), ctx.Operation().OperationID, err)
-		if p.Status == http.StatusUnauthorized {
-			ctx.SetHeader("WWW-Authenticate", challenge)
-		}
-		_ = huma.WriteErr(s.api, ctx, p.Status, p.Detail)
+		next(huma.WithValue(ctx, sessionKey{}, session))
 	}
 }
-
-const challenge = `Bearer realm="realmsync"`
 
 func bearer(header string) string {
 	if scheme, token, _ := strings.Cut(header, " "); strings.EqualFold(scheme, "Bearer") {
@@ -44,13 +43,16 @@ func bearer(header string) string {
 	return ""
 }
 
-// session returns the caller whom a token proves.
-func (s *server) session(ctx context.Context, raw string) (admin.Session, error) {
+// admit returns the caller whom a token proves, as [Admit] does.
+func (s *server) admit(ctx context.Context, raw string, lane ratelimit.Lane) (session admin.Session, done func(), err error) {
 	key, service, err := s.verify(ctx, raw)
 	if err != nil {
-		return admin.Session{}, err
+		return session, nil, err
 	}
-	return s.Desk.Arrive(ctx, key, "api", service)
+	return Admit(ctx, s.Limiter, credentialOf(key, service), lane, func(ctx context.Context) (portal.Key, admin.Session, error) {
+		session, err := s.Desk.Arrive(ctx, key, "api", service)
+		return key, session, err
+	})
 }
 
 // verify returns a token's identity, and the listed service that asked for it, if one

@@ -1,139 +1,139 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
-	"errors"
 	"io"
-	"mime"
 	"net/http"
+	"net/url"
+	"strings"
 
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/portal"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 )
 
-// The routes of OpenID AuthZEN 1.0. They have the specification's own errors, and
-// are outside the OpenAPI document.
+// The routes of OpenID AuthZEN 1.0. They have the specification's own errors and
+// stand before every request of an application, so they are served without huma.
 const (
-	evaluationPath  = "/access/v1/evaluation"
-	evaluationsPath = "/access/v1/evaluations"
-	searchPath      = "/access/v1/search/"
+	authzenPrefix   = "/access/v1/"
+	evaluationPath  = authzenPrefix + "evaluation"
+	evaluationsPath = authzenPrefix + "evaluations"
+	searchPath      = authzenPrefix + "search/"
 	discoveryPath   = "/.well-known/authzen-configuration"
-
-	maxQuestion = 1 << 20
 )
 
-// entity is a subject, an action or a resource. Whatever else it holds is ignored.
-type entity struct {
-	Type       string `json:"type"`
-	ID         string `json:"id"`
-	Name       string `json:"name"`
-	Properties struct {
-		// Other applications' properties may have these names and any type.
-		Container any `json:"container"`
-		Org       any `json:"org"`
-	} `json:"properties"`
-}
-
-type tuple struct {
-	Subject  *entity `json:"subject"`
-	Action   *entity `json:"action"`
-	Resource *entity `json:"resource"`
-	// Context decides nothing here.
-	Context map[string]json.RawMessage `json:"context"`
-}
-
-type zenRequest struct {
-	tuple
-	Evaluations []tuple `json:"evaluations"`
-	Options     struct {
-		Semantic string `json:"evaluations_semantic"`
-	} `json:"options"`
-	Page struct {
-		Token string `json:"token"`
-		Limit *int   `json:"limit"`
-	} `json:"page"`
-}
+// asking runs a function for the caller on one state of the model. No change reaches the model
+// meanwhile, and all other callers wait behind a change, so the function must be brief.
+type asking func(func(admin.Asker) error) error
 
 func (s *server) authzenRoutes(mux *http.ServeMux) {
-	for path, answer := range map[string]func(admin.Asker, *zenRequest) (any, error){
-		evaluationPath: evaluation, evaluationsPath: evaluations,
-		searchPath + "subject": searchSubjects, searchPath + "resource": searchResources, searchPath + "action": searchActions,
-	} {
-		mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
-			result, err := s.ask(w, r, answer)
-			s.respond(w, r, result, err)
-		})
-	}
-	mux.HandleFunc("GET "+discoveryPath, func(w http.ResponseWriter, r *http.Request) {
-		base := s.Desk.Config().PublicURL
-		s.respond(w, r, map[string]string{
-			"policy_decision_point": base, "access_evaluation_endpoint": base + evaluationPath, "access_evaluations_endpoint": base + evaluationsPath,
-			"search_subject_endpoint": base + searchPath + "subject", "search_resource_endpoint": base + searchPath + "resource",
-			"search_action_endpoint": base + searchPath + "action",
-		}, nil)
+	mux.Handle("POST "+evaluationPath, answering(s, evaluation))
+	mux.Handle("POST "+evaluationsPath, answering(s, stated.evaluations))
+	mux.Handle("POST "+searchPath+"subject", answering(s, stated.searchSubjects))
+	mux.Handle("POST "+searchPath+"resource", answering(s, stated.searchResources))
+	mux.Handle("POST "+searchPath+"action", answering(s, stated.searchActions))
+	mux.HandleFunc("GET "+discoveryPath, s.discover)
+	mux.HandleFunc("GET "+discoveryPath+"/{path...}", s.discover)
+	mux.HandleFunc(authzenPrefix, func(w http.ResponseWriter, r *http.Request) {
+		p := unrouted(mux, w, r)
+		respond(w, r, p.Status, p.Detail)
 	})
+	s.describeAuthZEN()
 }
 
-func (s *server) ask(w http.ResponseWriter, r *http.Request, answer func(admin.Asker, *zenRequest) (any, error)) (result any, err error) {
-	key, service, err := s.verify(r.Context(), bearer(r.Header.Get("Authorization")))
-	if err != nil {
-		return nil, err
-	}
-	request, err := readQuestion(w, r)
-	if err != nil {
-		return nil, err
-	}
-	err = s.Desk.Ask(r.Context(), key, service, func(a admin.Asker) error {
-		result, err = answer(a, request)
-		return err
-	})
-	return result, err
-}
-
-func badRequest(format string, args ...any) error {
-	return portal.Refuse(portal.ErrInvalid, format, args...)
-}
-
-func readQuestion(w http.ResponseWriter, r *http.Request) (*zenRequest, error) {
-	if header := r.Header.Get("Content-Type"); header != "application/json" {
-		if mediaType, _, _ := mime.ParseMediaType(header); mediaType != "application/json" {
-			return nil, badRequest("the Content-Type must be application/json")
+func answering[Request any](s *server, answer func(asking, *Request) (any, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		ask, done, err := s.admitAsker(r)
+		if err != nil {
+			s.refuseAsker(w, r, err)
+			return
 		}
+		defer done()
+		var result any
+		request := new(Request)
+		if err = readQuestion(w, r, request); err == nil {
+			result, err = answer(ask, request)
+		}
+		if err != nil {
+			s.refuseAsker(w, r, err)
+			return
+		}
+		respond(w, r, http.StatusOK, result)
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxQuestion))
-	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return nil, portal.Refuse(portal.ErrTooLarge, "the body is larger than the limit of 1 MiB: send several requests")
-	} else if err != nil {
-		return nil, badRequest("the body was cut short: send it again")
-	}
-	request := new(zenRequest)
-	err = json.Unmarshal(body, request)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return nil, badRequest("a JSON %s is out of place at byte %d of the body (%s)", wrong.Value, wrong.Offset, wrong.Field)
-	} else if err != nil {
-		return nil, badRequest("the body is not JSON: %v", err)
-	}
-	return request, nil
 }
 
-var jsonType, noStore = []string{"application/json"}, []string{"no-store"}
+// admitAsker checks the token and the rate limit, before the body is read.
+func (s *server) admitAsker(r *http.Request) (ask asking, done func(), err error) {
+	ctx := r.Context()
+	key, service, err := s.verify(ctx, bearer(r.Header.Get("Authorization")))
+	if err != nil {
+		return nil, nil, err
+	}
+	credential := credentialOf(key, service)
+	done, err = s.Limiter.Admit(ctx, credential, ratelimit.Ordinary, func(ctx context.Context) (ratelimit.Caller, error) {
+		var user string
+		err := s.Desk.Ask(ctx, key, service, func(a admin.Asker) error {
+			user = a.Self()
+			return nil
+		})
+		return callerOf(key, user, err), err
+	})
+	return func(fn func(admin.Asker) error) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return s.Desk.Ask(ctx, key, service, func(a admin.Asker) error {
+			s.Limiter.Note(credential, callerOf(key, a.Self(), nil))
+			return fn(a)
+		})
+	}, done, err
+}
 
-// respond writes a result or, as the specification has it, an error's message as a string.
-func (s *server) respond(w http.ResponseWriter, r *http.Request, result any, err error) {
+type zenMetadata struct {
+	Base        string `json:"policy_decision_point" format:"uri"`
+	Evaluation  string `json:"access_evaluation_endpoint" format:"uri"`
+	Evaluations string `json:"access_evaluations_endpoint" format:"uri"`
+	Subjects    string `json:"search_subject_endpoint" format:"uri"`
+	Resources   string `json:"search_resource_endpoint" format:"uri"`
+	Actions     string `json:"search_action_endpoint" format:"uri"`
+}
+
+// discover also answers where the specification has clients look if the base URL has a path: with that path last.
+func (s *server) discover(w http.ResponseWriter, r *http.Request) {
+	base := s.Desk.Config().PublicURL
+	public, _ := url.Parse(base) // it was checked on loading
+	if path := strings.TrimSuffix(r.PathValue("path"), "/"); path != "" && "/"+path != public.Path {
+		s.refuseAsker(w, r, portal.Refuse(portal.ErrNotFound, "there is no decision point at that path: this one is %s", base))
+		return
+	}
+	search := base + searchPath
+	respond(w, r, http.StatusOK, zenMetadata{base, base + evaluationPath, base + evaluationsPath, search + "subject", search + "resource", search + "action"})
+}
+
+// refuseAsker writes an error as the specification has it: its message as a string.
+func (s *server) refuseAsker(w http.ResponseWriter, r *http.Request, err error) {
+	p := s.problem(r.Context(), r.URL.Path, err)
+	if p.Status == http.StatusUnprocessableEntity {
+		p.Status = http.StatusBadRequest
+	}
+	Advise(w.Header(), err)
+	respond(w, r, p.Status, p.Detail)
+}
+
+var jsonType, noStore = []string{jsonMedia}, []string{"no-store"}
+
+func respond(w http.ResponseWriter, r *http.Request, status int, result any) {
 	header := w.Header()
 	header["Content-Type"], header["Cache-Control"] = jsonType, noStore
 	if id := r.Header["X-Request-Id"]; id != nil {
 		header["X-Request-ID"] = id
 	}
-	if err != nil {
-		p := s.problem(r.Context(), r.URL.Path, err)
-		switch result = p.Detail; p.Status {
-		case http.StatusUnprocessableEntity:
-			p.Status = http.StatusBadRequest
-		case http.StatusUnauthorized:
-			header.Set("WWW-Authenticate", challenge)
-		}
-		w.WriteHeader(p.Status)
+	w.WriteHeader(status)
+	// Only a client that has gone makes a write fail.
+	if long, ok := result.(interface{ write(io.Writer) error }); ok {
+		_ = long.write(w)
+	} else {
+		_ = json.NewEncoder(w).Encode(result)
 	}
-	_ = json.NewEncoder(w).Encode(result)
 }

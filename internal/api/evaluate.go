@@ -1,9 +1,13 @@
 package api
 
 import (
+	"bufio"
 	"cmp"
+	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
+	"time"
 
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/admin"
@@ -12,105 +16,138 @@ import (
 
 const (
 	maxEvaluations = 1000
-	userType       = "user"
+	// clockEvery is how many evaluations pass between two looks at the clock.
+	clockEvery = 16
 )
 
-// sought is the part of a tuple that a search leaves open.
-type sought int
-
-const (
-	nothing sought = iota
-	subjects
-	actions
-	resources
-)
-
-func (t tuple) question(open sought) (q access.Question, err error) {
-	switch {
-	case t.Subject == nil || t.Subject.Type == "" || t.Subject.ID == "" && open != subjects:
-		return q, badRequest(`the subject is missing or incomplete: send {"type": "user", "id": ID or EMAIL}`)
-	case open != actions && (t.Action == nil || t.Action.Name == ""):
-		return q, badRequest(`the action is missing or incomplete: send {"name": ACTION}`)
-	case t.Resource == nil || t.Resource.Type == "" || t.Resource.ID == "" && open != resources:
-		return q, badRequest(`the resource is missing or incomplete: send {"type": TYPE, "id": ID}`)
-	}
-	if q.Resource.Type = t.Resource.Type; open != resources {
-		q.Resource.ID = t.Resource.ID
-		if open != actions && t.Action.Name == access.Create {
-			q.Container, _ = t.Resource.Properties.Container.(string)
-			q.Org, _ = t.Resource.Properties.Org.(string)
-		}
-	}
-	if open != subjects {
-		q.User = t.Subject.ID
-	}
-	if open != actions {
-		q.Action = t.Action.Name
-	}
-	return q, nil
+// budget is how long one request may keep the model from changing. What a decision
+// costs depends on rules that the caller may have written.
+type budget struct {
+	// batch is for all of a batch, which is answered from one state.
+	batch time.Duration
+	// search is for all of a page, which lets go of the model after each turn.
+	search, turn time.Duration
 }
 
-type decision struct {
-	Decision bool        `json:"decision"`
-	Context  explanation `json:"context"`
+var stated = budget{batch: 500 * time.Millisecond, search: 5 * time.Second, turn: 5 * time.Millisecond}
+
+type zenBatch struct {
+	_ struct{} `additionalProperties:"true"`
+	zenQuestion
+	Evaluations []zenQuestion `json:"evaluations,omitempty" maxItems:"1000" doc:"Each takes what it leaves out from the top. With none, the top is evaluated"`
+	Options     zenOptions    `json:"options,omitempty"`
 }
 
-type explanation struct {
+type zenOptions struct {
+	_        struct{} `additionalProperties:"true"`
+	Semantic string   `json:"evaluations_semantic,omitempty" enum:"execute_all,deny_on_first_deny,permit_on_first_permit"`
+}
+
+type zenDecision struct {
+	Decision bool      `json:"decision"`
+	Context  zenReason `json:"context"`
+}
+
+type zenReason struct {
 	Reason        string                 `json:"reason"`
-	Line          int                    `json:"line,omitempty"`
+	Line          int                    `json:"line,omitempty" doc:"Which of the six lines decided"`
 	Rule          *access.Rule           `json:"rule,omitempty"`
-	Where         string                 `json:"where,omitempty"`
-	Organizations []string               `json:"organizations,omitempty"`
+	Where         string                 `json:"where,omitempty" doc:"Where the rule stands"`
+	Organizations []string               `json:"organizations,omitempty" doc:"Whose data the user may be shown"`
 	Policies      []access.AppliedPolicy `json:"data_policies,omitempty"`
-	Error         *failure               `json:"error,omitempty"`
+	Error         *zenFailure            `json:"error,omitempty" doc:"In a batch: why this one could not be evaluated"`
 }
 
-type failure struct {
+type zenFailure struct {
 	Status  int    `json:"status"`
 	Message string `json:"message"`
 }
 
-func evaluate(a admin.Asker, t tuple) (decision, error) {
-	q, err := t.question(nothing)
+type zenDecisions struct {
+	Evaluations []zenDecision `json:"evaluations"`
+}
+
+// write encodes one decision at a time, since each may repeat large data policies.
+func (d zenDecisions) write(w io.Writer) error {
+	out := bufio.NewWriterSize(w, 32<<10)
+	before := `{"evaluations":[`
+	for _, decision := range d.Evaluations {
+		encoded, _ := json.Marshal(decision) // plain values cannot fail
+		_, _ = out.WriteString(before)       // the buffer keeps its first error
+		if _, err := out.Write(encoded); err != nil {
+			return err
+		}
+		before = ","
+	}
+	_, _ = out.WriteString("]}\n")
+	return out.Flush()
+}
+
+func evaluate(a admin.Asker, z zenQuestion) (zenDecision, error) {
+	q, err := z.question(nothing)
 	if err == nil {
 		err = a.MayAsk(q)
 	}
 	if err != nil {
-		return decision{}, err
+		return zenDecision{}, err
 	}
-	if t.Subject.Type != userType {
-		return decision{Context: explanation{Reason: `the only type of subject is "user"`}}, nil
+	if z.Subject.Type != userType {
+		return zenDecision{Context: zenReason{Reason: `the only type of subject is "user"`}}, nil
 	}
 	v := a.Judge(q, a.Now)
-	return decision{v.Allowed, explanation{v.Reason, v.Line, v.Rule, v.Where, v.Organizations, v.Policies, nil}}, nil
+	return zenDecision{v.Allowed, zenReason{v.Reason, v.Line, v.Rule, v.Where, v.Organizations, v.Policies, nil}}, nil
 }
 
-func evaluation(a admin.Asker, r *zenRequest) (any, error) { return evaluate(a, r.tuple) }
+func evaluation(ask asking, z *zenQuestion) (any, error) {
+	var decision zenDecision
+	err := ask(func(a admin.Asker) (err error) {
+		decision, err = evaluate(a, *z)
+		return err
+	})
+	return &decision, err
+}
 
-// evaluations answers all from one state of the model. One that is at fault is a denial.
-func evaluations(a admin.Asker, r *zenRequest) (any, error) {
-	semantic := cmp.Or(r.Options.Semantic, "execute_all")
-	stopAt, stops := map[string]bool{"deny_on_first_deny": false, "permit_on_first_permit": true}[semantic]
+// stopsAt has the decision that ends a batch, for each semantic that has one.
+var stopsAt = map[string]bool{"deny_on_first_deny": false, "permit_on_first_permit": true}
+
+// evaluations answers all from one state of the model.
+func (b budget) evaluations(ask asking, batch *zenBatch) (any, error) {
+	semantic := cmp.Or(batch.Options.Semantic, "execute_all")
+	last, stops := stopsAt[semantic]
 	switch {
 	case !stops && semantic != "execute_all":
 		return nil, badRequest("evaluations_semantic must be execute_all, deny_on_first_deny or permit_on_first_permit")
-	case len(r.Evaluations) == 0:
-		return evaluation(a, r)
-	case len(r.Evaluations) > maxEvaluations:
+	case len(batch.Evaluations) == 0:
+		return evaluation(ask, &batch.zenQuestion)
+	case len(batch.Evaluations) > maxEvaluations:
 		return nil, badRequest("there are more than the limit of %d evaluations: send several requests, or search", maxEvaluations)
 	}
-	var decisions []decision
-	for _, t := range r.Evaluations {
-		d, err := evaluate(a, tuple{Subject: cmp.Or(t.Subject, r.Subject), Action: cmp.Or(t.Action, r.Action), Resource: cmp.Or(t.Resource, r.Resource)})
-		if err != nil {
-			d.Context = explanation{Reason: err.Error(), Error: &failure{http.StatusBadRequest, err.Error()}}
+	decisions := make([]zenDecision, 0, len(batch.Evaluations))
+	err := ask(func(a admin.Asker) error {
+		for i, z := range batch.Evaluations {
+			if i > 0 && i%clockEvery == 0 && time.Since(a.Now) > b.batch {
+				return tooLarge("these evaluations take longer than the limit of %s: send fewer at a time", b.batch)
+			}
+			decisions = append(decisions, batch.evaluate(a, z))
+			if stops && decisions[i].Decision == last {
+				break
+			}
 		}
-		if errors.Is(err, portal.ErrForbidden) {
-			d.Context.Error.Status = http.StatusForbidden
-		}
-		if decisions = append(decisions, d); stops && d.Decision == stopAt {
-			break
-		}
+		return nil
+	})
+	return zenDecisions{decisions}, err
+}
+
+// evaluate decides one of the batch. One that is at fault is a denial.
+func (batch *zenBatch) evaluate(a admin.Asker, z zenQuestion) zenDecision {
+	z.Subject, z.Action, z.Resource = cmp.Or(z.Subject, batch.Subject), cmp.Or(z.Action, batch.Action), cmp.Or(z.Resource, batch.Resource)
+	decision, err := evaluate(a, z)
+	if err == nil {
+		return decision
 	}
-	return map[string][]decision{"evaluations": decisions}, nil
+	failure := &zenFailure{http.StatusBadRequest, err.Error()}
+	if errors.Is(err, portal.ErrForbidden) {
+		failure.Status = http.StatusForbidden
+	}
+	return zenDecision{Context: zenReason{Reason: failure.Message, Error: failure}}
 }

@@ -2,10 +2,10 @@ package api
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -14,6 +14,7 @@ import (
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/config/document"
 	"github.com/realmsync/realmsync/internal/portal"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 	"github.com/realmsync/realmsync/internal/replica"
 )
 
@@ -22,6 +23,7 @@ var statuses = []struct {
 	status int
 }{
 	{bridge.ErrToken, http.StatusUnauthorized},
+	{ratelimit.ErrRefused, http.StatusTooManyRequests},
 	{replica.ErrStale, http.StatusServiceUnavailable},
 	{portal.ErrForbidden, http.StatusForbidden},
 	{portal.ErrNotFound, http.StatusNotFound},
@@ -38,6 +40,20 @@ func Status(err error) int {
 		}
 	}
 	return 0
+}
+
+// Advise sets the header that tells a client what to do about an error, if there is one.
+func Advise(header http.Header, err error) {
+	if refusal, ok := errors.AsType[ratelimit.Refusal](err); ok {
+		header.Set("Retry-After", strconv.Itoa(refusal.RetryAfter))
+	}
+	if errors.Is(err, bridge.ErrToken) {
+		header.Set("WWW-Authenticate", `Bearer realm="realmsync"`)
+	}
+}
+
+func tooLarge(format string, args ...any) error {
+	return portal.Refuse(portal.ErrTooLarge, format, args...)
 }
 
 func newProblem(status int, detail string) *huma.ErrorModel {
@@ -69,20 +85,61 @@ func (s *server) problem(ctx context.Context, operation string, err error) *huma
 	return newProblem(http.StatusInternalServerError, "realmsync failed, and its log says why: try again, or run `realmsync doctor`")
 }
 
-// notFound answers for the paths and methods that have no route.
-func notFound(mux *http.ServeMux) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		p := newProblem(http.StatusNotFound, "there is no such route: /openapi.json lists them")
-		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
-			other := *r
-			other.Method = method
-			if _, pattern := mux.Handler(&other); strings.HasPrefix(pattern, method) {
-				w.Header().Add("Allow", method)
-				p = newProblem(http.StatusMethodNotAllowed, "this route takes other methods: the Allow header lists them")
-			}
+// unrouted words the answer for a path or a method that has no route.
+func unrouted(mux *http.ServeMux, w http.ResponseWriter, r *http.Request) *huma.ErrorModel {
+	p := newProblem(http.StatusNotFound, "there is no such route: /openapi.json lists them")
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+		other := *r
+		other.Method = method
+		if _, pattern := mux.Handler(&other); strings.HasPrefix(pattern, method) {
+			w.Header().Add("Allow", method)
+			p = newProblem(http.StatusMethodNotAllowed, "this route takes other methods: the Allow header lists them")
 		}
-		w.Header().Set("Content-Type", "application/problem+json")
-		w.WriteHeader(p.Status)
-		_ = json.NewEncoder(w).Encode(p)
 	}
+	return p
+}
+
+func writeProblem(w http.ResponseWriter, p *huma.ErrorModel) {
+	w.Header().Set("Content-Type", problemMedia)
+	w.WriteHeader(p.Status)
+	_ = huma.DefaultJSONFormat.Marshal(w, shortened(p)) // the client has gone
+}
+
+// The limits of a problem, which may quote the request.
+const (
+	maxFaults = 100
+	maxQuote  = 1000
+	maxDetail = 16_000
+)
+
+// shorten is a [huma.Transformer].
+func shorten(_ huma.Context, _ string, body any) (any, error) {
+	if p, ok := body.(*huma.ErrorModel); ok {
+		return shortened(p), nil
+	}
+	return body, nil
+}
+
+// shortened returns a copy whose size does not depend on the request's. Of an object or a list it quotes nothing.
+func shortened(p *huma.ErrorModel) *huma.ErrorModel {
+	short := *p
+	short.Detail, short.Errors = clip(p.Detail, maxDetail), nil
+	for _, e := range p.Errors[:min(len(p.Errors), maxFaults)] {
+		fault := &huma.ErrorDetail{Location: clip(e.Location, maxQuote), Message: clip(e.Message, maxQuote)}
+		switch value := e.Value.(type) {
+		case string:
+			fault.Value = clip(value, maxQuote)
+		case bool, int, int64, float64:
+			fault.Value = value
+		}
+		short.Errors = append(short.Errors, fault)
+	}
+	return &short
+}
+
+func clip(text string, size int) string {
+	if len(text) <= size {
+		return text
+	}
+	return strings.ToValidUTF8(text[:size], "") + "…"
 }

@@ -59,8 +59,10 @@ var headerText = strings.NewReplacer("%40", "@", "%2B", "+", "+", "%20")
 
 func encode(name string) string { return headerText.Replace(url.QueryEscape(name)) }
 
+const proxyOperation = "auth"
+
 func (s *server) proxyRoute() {
-	handleRaw(s, route{"auth", "GET /v1/auth", "Let a request through nginx's auth_request or Traefik's forwardAuth", callers{"active users", admin.Session.NeedActive}},
+	handleRaw(s, route{proxyOperation, "GET /v1/auth", "Let a request through nginx's auth_request or Traefik's forwardAuth", callers{"active users", admin.Session.NeedActive}},
 		func(_ context.Context, c admin.Session, in *Demand) (*passed, error) {
 			user := c.Caller()
 			if in.Org != "" && !slices.ContainsFunc(append(user.InEffect(), portal.Grant{Grant: portal.AllUsers}), in.metBy) {

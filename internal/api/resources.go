@@ -63,7 +63,7 @@ type Registrations struct {
 
 // Widgets is a list of a dashboard's actions.
 type Widgets struct {
-	User    string                `json:"user,omitempty" doc:"The default is the caller"`
+	User    string                `json:"user,omitempty" maxLength:"1024" doc:"The default is the caller"`
 	Actions []access.WidgetAction `json:"actions,omitempty" maxItems:"1000" doc:"The default is those that are registered"`
 }
 
@@ -127,8 +127,11 @@ func filterActions(ctx context.Context, c admin.Session, in *struct {
 		if user == "" {
 			return badRequest("name the user whom the actions are for")
 		}
+		if err := a.MayAsk(access.Question{User: user, Resource: in.ref()}); err != nil {
+			return err
+		}
 		out.Actions = a.Filter(user, in.ref(), in.Body.Actions, a.Now)
-		return a.MayAsk(access.Question{User: user, Resource: in.ref()})
+		return nil
 	})
 	return out, err
 }

@@ -19,22 +19,6 @@ func (u *Upload) Resolve(ctx huma.Context) []error {
 	return nil
 }
 
-func text(mediaType string) map[string]*huma.MediaType {
-	return map[string]*huma.MediaType{mediaType: {Schema: &huma.Schema{Type: huma.TypeString}}}
-}
-
-func takes(mediaType, description string) func(*huma.Operation) {
-	return func(op *huma.Operation) {
-		op.RequestBody = &huma.RequestBody{Description: description, Content: text(mediaType)}
-	}
-}
-
-func gives(mediaType string) func(*huma.Operation) {
-	return func(op *huma.Operation) {
-		op.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: text(mediaType)}}
-	}
-}
-
 func (s *server) rosterRoutes() {
 	handle(s, route{"import-users", "POST /v1/import", "Add the users and grants of a CSV file, all or none", admins},
 		func(ctx context.Context, c admin.Session, in *struct {
@@ -52,5 +36,5 @@ func (s *server) rosterRoutes() {
 		}) (*huma.StreamResponse, error) {
 			write, err := c.Export(ctx, in.Org)
 			return s.download("text/csv; charset=utf-8", "users.csv", write), err
-		}, gives("text/csv"))
+		}, gives("text/csv", &huma.Schema{Type: huma.TypeString}))
 }

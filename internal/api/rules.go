@@ -23,6 +23,12 @@ type Sharing struct {
 	Rules
 }
 
+// AccessDocument describes what an export writes.
+type AccessDocument struct {
+	access.Definitions
+	Resources []access.Resource `json:"resources"`
+}
+
 // Replacement is what an import or a reset changed.
 type Replacement struct {
 	Changes
@@ -62,8 +68,8 @@ func (s *server) ruleRoutes() {
 	handleRaw(s, route{"export-access", "GET /v1/access", "Export the access document, as JSON", ruleAdmins},
 		func(ctx context.Context, c admin.Session, _ *struct{}) (*huma.StreamResponse, error) {
 			write, err := c.ExportAccess(ctx, true)
-			return s.download("application/json", "access.json", write), err
-		}, gives("application/json"))
+			return s.download(jsonMedia, "access.json", write), err
+		}, gives(jsonMedia, schemaOf[AccessDocument](s)))
 	handle(s, route{"import-access", "POST /v1/access", "Import an access document, in YAML or JSON, whole or not at all", ruleAdmins},
 		func(ctx context.Context, c admin.Session, in *struct {
 			Upload

@@ -16,6 +16,7 @@ import (
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/config"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 	"github.com/realmsync/realmsync/mappers"
 )
 
@@ -24,7 +25,9 @@ type Options struct {
 	Desk *admin.Desk
 	// Realms are in the config's order.
 	Realms []*bridge.Realm
-	Log    *slog.Logger
+	// Limiter is shared with the API.
+	Limiter *ratelimit.Limiter
+	Log     *slog.Logger
 }
 
 type console struct {

@@ -52,9 +52,11 @@ func (c *console) open(pattern string, serve func(*visit) error) {
 // signedIn adds a route for users. Their rights are read afresh for each request.
 func (c *console) signedIn(pattern string, serve func(*visit) error) {
 	c.open(pattern, func(v *visit) error {
-		if err := v.arrive(); err != nil {
+		done, err := v.admit()
+		if err != nil {
 			return err
 		}
+		defer done()
 		return serve(v)
 	})
 }
@@ -88,13 +90,6 @@ func (v *visit) enter(s *section) error {
 	return err
 }
 
-func (v *visit) arrive() (err error) {
-	if err = v.findSession(); err == nil {
-		v.as, err = v.Desk.Arrive(v.ctx, portal.Key{Realm: v.session.Realm, ID: v.session.IdentityID}, "console", nil)
-	}
-	return err
-}
-
 // Caller returns the visitor's user, or nil.
 func (v *visit) Caller() *portal.User { return v.as.Caller() }
 
@@ -114,6 +109,7 @@ func (v *visit) notFound() error {
 var headings = map[int]string{
 	http.StatusUnauthorized: "Sign in again", http.StatusForbidden: "You do not have access to this", http.StatusNotFound: "Not found",
 	http.StatusServiceUnavailable: "Not available just now", http.StatusInternalServerError: "Something went wrong",
+	http.StatusTooManyRequests: "Too many requests",
 }
 
 func (v *visit) fail(err error) {
@@ -127,6 +123,9 @@ func (v *visit) fail(err error) {
 	}
 	status, problems := v.problems(v.ctx, err)
 	v.refused = nil
+	if status == http.StatusTooManyRequests {
+		api.Advise(v.w.Header(), err)
+	}
 	if err := v.render(status, "problem", data{"Heading": headings[status], "Problems": problems, "Status": status}); err != nil {
 		v.Log.ErrorContext(v.ctx, "cannot show an error", "error", err)
 		http.Error(v.w, problems[0], status)

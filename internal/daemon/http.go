@@ -13,6 +13,7 @@ import (
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/api"
 	"github.com/realmsync/realmsync/internal/console"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 )
 
 const (
@@ -44,10 +45,11 @@ func (d *daemon) routes(jar http.Handler, start func(func(context.Context))) htt
 	mux := http.NewServeMux()
 	mux.Handle(hintsRoute, jar)
 	mux.Handle(admissionRoute, jar)
-	api.Register(mux, api.Options{Desk: d.Desk, Realms: d.Realms, Log: d.Log})
-	start(console.Register(mux, console.Options{Desk: d.Desk, Realms: d.Realms, Log: d.Log}))
+	limiter := ratelimit.New(d.Desk.Config)
+	api.Register(mux, api.Options{Desk: d.Desk, Realms: d.Realms, Limiter: limiter, Log: d.Log})
+	start(console.Register(mux, console.Options{Desk: d.Desk, Realms: d.Realms, Limiter: limiter, Log: d.Log}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
-	mux.Handle("GET /metrics", d.metricsHandler())
+	mux.Handle("GET /metrics", d.metricsHandler(limiter))
 	mux.HandleFunc("GET /readyz", d.ready)
 	return mux
 }

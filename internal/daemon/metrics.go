@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/realmsync/realmsync/bridge"
+	"github.com/realmsync/realmsync/internal/ratelimit"
 	"github.com/realmsync/realmsync/internal/store"
 )
 
@@ -42,8 +44,15 @@ func flag(set bool) float64 {
 	return 0
 }
 
-func (d *daemon) metricsHandler() http.Handler {
+func refusals(limit string, count *atomic.Int64) prometheus.Collector {
+	return prometheus.NewCounterFunc(prometheus.CounterOpts{
+		Name: "realmsync_rate_limited_total", Help: "Requests that were answered with 429.", ConstLabels: prometheus.Labels{"limit": limit},
+	}, func() float64 { return float64(count.Load()) })
+}
+
+func (d *daemon) metricsHandler(limiter *ratelimit.Limiter) http.Handler {
 	registry := prometheus.NewRegistry()
+	registry.MustRegister(refusals("per_second", &limiter.OverRate), refusals("concurrent", &limiter.OverConcurrent))
 	registry.MustRegister(d.metrics.lag, d.metrics.reload, gauges{d}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 }
