@@ -90,7 +90,15 @@ func (c client) try(request, body string, header ...string) (response, error) {
 	}
 	defer resp.Body.Close()
 	text, err := io.ReadAll(resp.Body)
-	return response{c.t, request, resp.StatusCode, resp.Header, string(text)}, err
+	a := response{c.t, request, resp.StatusCode, resp.Header, string(text)}
+	if err != nil {
+		return a, err
+	}
+	// This fails even a test that goes on after an error, or asks again.
+	if err := c.conforms(a); err != nil {
+		c.t.Error(err)
+	}
+	return a, nil
 }
 
 // call makes a request such as "GET /v1/me".
