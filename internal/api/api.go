@@ -47,7 +47,7 @@ func Register(mux *http.ServeMux, options Options) {
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	// A misspelt filter must not widen an answer.
 	config.RejectUnknownQueryParameters = true
-	config.Transformers = []huma.Transformer{shorten}
+	config.Transformers = []huma.Transformer{shorten, withoutNulls}
 	s := &server{Options: options, api: humago.New(mux, config)}
 	s.selfRoutes()
 	s.userRoutes()

@@ -32,8 +32,11 @@ type budget struct {
 var stated = budget{batch: 500 * time.Millisecond, search: 5 * time.Second, turn: 5 * time.Millisecond}
 
 type zenBatch struct {
-	_ struct{} `additionalProperties:"true"`
-	zenQuestion
+	_           struct{}      `additionalProperties:"true"`
+	Subject     *zenSubject   `json:"subject,omitempty"`
+	Action      *zenAction    `json:"action,omitempty"`
+	Resource    *zenResource  `json:"resource,omitempty"`
+	Context     zenIgnored    `json:"context,omitempty"`
 	Evaluations []zenQuestion `json:"evaluations,omitempty" maxItems:"1000" doc:"Each takes what it leaves out from the top. With none, the top is evaluated"`
 	Options     zenOptions    `json:"options,omitempty"`
 }
@@ -118,7 +121,7 @@ func (b budget) evaluations(ask asking, batch *zenBatch) (any, error) {
 	case !stops && semantic != "execute_all":
 		return nil, badRequest("evaluations_semantic must be execute_all, deny_on_first_deny or permit_on_first_permit")
 	case len(batch.Evaluations) == 0:
-		return evaluation(ask, &batch.zenQuestion)
+		return evaluation(ask, &zenQuestion{Subject: batch.Subject, Action: batch.Action, Resource: batch.Resource})
 	case len(batch.Evaluations) > maxEvaluations:
 		return nil, badRequest("there are more than the limit of %d evaluations: send several requests, or search", maxEvaluations)
 	}
