@@ -34,6 +34,7 @@ var benchmarks = []benchmark{
 	keeping("command", bareCommand),
 	{"console", (*lab).pages},
 	{"decide", (*lab).deciding},
+	{"grant", (*lab).granting},
 	{"import", (*lab).importing},
 	{"scale", (*lab).scaling},
 	{"directory", (*lab).directories},
