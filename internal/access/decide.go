@@ -30,6 +30,9 @@ type inquiry struct {
 	resource, container *resource
 	org, owner          string
 	now                 int64
+	// These two are for [Model.Power].
+	waives   func(Ref) bool
+	unlocked bool
 }
 
 // Decide answers a question. It allocates nothing for a user who is named by id.
@@ -52,7 +55,7 @@ func (m *Model) decideFor(user *subject, q *Question, now time.Time) Decision {
 	in := inquiry{Schema: m.Schema, user: user, now: now.UnixNano()}
 	r := m.resources[q.Resource]
 	switch {
-	case q.Action == Create && (r == nil || q.Container != "" || q.Org != ""):
+	case q.Action == Create && (r == nil || q.Container != "" || q.Org != "" || m.shadowed(k, r)):
 		if refusal, ok := m.place(&in, k, q); !ok {
 			return refusal
 		}
@@ -98,8 +101,8 @@ func (m *Model) place(in *inquiry, k *kind, q *Question) (refusal Decision, ok b
 		container, org = q.Resource.ID, q.Resource.ID
 	}
 	in.kind = k
-	if in.container = m.resources[Ref{k.Container, container}]; in.container != nil {
-		in.org, in.owner = in.container.org, in.container.Owner
+	if c := m.resources[Ref{k.Container, container}]; c != nil && (q.Container != "" || !m.posesAsOrg(c)) {
+		in.container, in.org, in.owner = c, c.org, c.Owner
 		return refusal, true
 	}
 	if _, ok := m.orgs.Org(org); !ok || q.Container != "" {
@@ -125,7 +128,7 @@ func (in *inquiry) decide(action string, now time.Time) Decision {
 		}
 		return Decision{ground: notActive}
 	}
-	if (action == Modify || action == Delete) && r.Lock.Holds(now) && (r.Lock.Job != "" || r.Lock.User != in.user.id) {
+	if (action == Modify || action == Delete) && !in.unlocked && r.Lock.Holds(now) && (r.Lock.Job != "" || r.Lock.User != in.user.id) {
 		return Decision{ground: locked, lock: r.Lock}
 	}
 	if action == Permissions {
@@ -151,47 +154,56 @@ func (in *inquiry) byRules() Decision {
 	places := [...]*resource{in.resource, in.container}
 	for _, r := range places {
 		if r != nil {
-			if best := in.best(r.rules, nil, true); best != nil {
-				return Decision{Allowed: best.allow, Rule: best.Rule, ground: byRule, on: r.Ref}
+			if best := in.best(r.Ref, r.rules, nil); best != nil {
+				return best.decision(r.Ref)
 			}
 		}
 	}
 	for _, r := range places {
 		if r != nil {
 			if best, from := in.pooled(r.collections); best != nil {
-				return Decision{Allowed: best.allow, Rule: best.Rule, ground: byRule, on: Ref{"collection", from.Name}}
+				return best.decision(from)
 			}
 		}
 	}
-	best := in.best(in.rules, nil, true)
-	if best != nil && best.allow && !in.member() {
-		best = in.best(in.rules, nil, false)
+	if best := in.best(Ref{}, in.rules, nil); best != nil {
+		return best.decision(Ref{})
 	}
-	if best == nil {
-		return Decision{}
-	}
-	return Decision{Allowed: best.allow, Rule: best.Rule, ground: byRule}
+	return Decision{}
 }
 
-func (in *inquiry) pooled(collections []string) (best *rule, from *collection) {
+func (r *rule) decision(on Ref) Decision {
+	return Decision{Allowed: r.allow, Rule: r.Rule, ground: byRule, on: on}
+}
+
+func (in *inquiry) pooled(collections []string) (best *rule, from Ref) {
 	for _, name := range collections {
 		if c := in.collections[name]; c != nil {
-			if better := in.best(c.rules, best, true); better != best {
-				best, from = better, c
+			place := Ref{CollectionPlace, c.Name}
+			if better := in.best(place, c.rules, best); better != best {
+				best, from = better, place
 			}
 		}
 	}
 	return best, from
 }
 
-// best returns the rule that decides among these and the best so far.
-func (in *inquiry) best(rules []rule, best *rule, mayAllow bool) *rule {
+// best returns the rule that decides among those of a place and the best so far.
+func (in *inquiry) best(place Ref, rules []rule, best *rule) *rule {
 	for i := range rules {
-		if r := &rules[i]; r.about(in.kind, in.action) && (mayAllow || !r.allow) && r.beats(best) && in.is(r.who) {
+		if r := &rules[i]; r.about(in.kind, in.action) && r.beats(best) && in.is(r.who) && in.counts(place, r) {
 			best = r
 		}
 	}
 	return best
+}
+
+// counts reports whether a rule that names the user has a say. The application's place is the zero one.
+func (in *inquiry) counts(place Ref, r *rule) bool {
+	if r.allow {
+		return place.Type != "" && !r.MembersOnly || in.member()
+	}
+	return in.waives == nil || r.who.kind == aUser || !in.waives(place)
 }
 
 // allUsers is the built-in group, which holds every active user.
@@ -222,7 +234,7 @@ func (in *inquiry) group(test func(*holding) bool) bool {
 	return false
 }
 
-// member reports whether the application's rules may allow the user. A role in
+// member reports whether the user is on the inside of the organization's wall. A role in
 // instance counts everywhere.
 func (in *inquiry) member() bool {
 	return in.org == "" || in.user.role(in.org, in.now, func(*holding) bool { return true }) != nil ||

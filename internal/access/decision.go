@@ -42,13 +42,19 @@ const (
 	byRole
 	lacksPermission
 	byDefault
+	// walled stands for any ground that the asker is not to learn.
+	walled
 )
 
 var lines = [...]int{
 	notActive: 1, publicWhileWaiting: 1, locked: 2, alwaysPermissions: 2, byRule: 3, byPublic: 4, byTag: 4, byRole: 5, lacksPermission: 5, byDefault: 6,
+	walled: 0,
 }
 
-// Line is which of the six lines decided, or 0 if the question names something unknown.
+// CollectionPlace is the type under which a collection is named as the place of a rule.
+const CollectionPlace = "collection"
+
+// Line is which of the six lines decided, or 0 if the question names something unknown or the ground is kept from the asker.
 func (d Decision) Line() int { return lines[d.ground] }
 
 // Where says where the deciding rule stands, such as "workspace w1".
@@ -88,6 +94,8 @@ func (d Decision) Reason() string {
 		return "one of the user's groups shares the tag " + strconv.Quote(d.name)
 	case byRole:
 		return "role " + d.role.name + " in " + d.role.spelling + " has " + d.permission.String()
+	case walled:
+		return d.name
 	case lacksPermission:
 		return "no role of the user has " + d.permission.String()
 	}
@@ -102,7 +110,7 @@ func (d Decision) Reason() string {
 type Verdict struct {
 	Allowed bool   `json:"allowed"`
 	Reason  string `json:"reason"`
-	Line    int    `json:"line" doc:"Which of the six lines decided; 0 if the question names something unknown"`
+	Line    int    `json:"line" doc:"Which of the six lines decided; 0 if the question names something unknown, or another organization's"`
 	Rule    *Rule  `json:"rule,omitempty"`
 	Where   string `json:"where,omitempty" doc:"Where the rule stands"`
 	// The rest comes with an allowed access.
@@ -118,8 +126,10 @@ type AppliedPolicy struct {
 }
 
 // Judge is [Model.Decide], with the reason and with the data that an access may show.
-func (m *Model) Judge(q Question, now time.Time) Verdict {
-	d := m.Decide(q, now)
+func (m *Model) Judge(q Question, now time.Time) Verdict { return m.Verdict(m.Decide(q, now), q, now) }
+
+// Verdict words a decision on a question.
+func (m *Model) Verdict(d Decision, q Question, now time.Time) Verdict {
 	v := Verdict{Allowed: d.Allowed, Reason: d.Reason(), Line: d.Line(), Rule: d.Rule}
 	if d.Rule != nil {
 		v.Where = d.Where()

@@ -123,11 +123,29 @@ type Rule struct {
 	Action string `json:"action" yaml:"action"`
 	Type   string `json:"type,omitempty" yaml:"type" doc:"Left out: every type"`
 	Effect string `json:"effect" yaml:"effect" enum:"allow,deny"`
+	// MembersOnly is set on what an organization's own people write, wherever it would otherwise reach past them.
+	MembersOnly bool `json:"members_only,omitempty" yaml:"members_only" doc:"It allows only those who hold something in the resource's organization"`
+}
+
+// Same reports whether two rules say the same, whomever they reach.
+func (r Rule) Same(other Rule) bool {
+	other.MembersOnly = r.MembersOnly
+	return r == other
+}
+
+// Group returns the group that the rule names, if it names one.
+func (r Rule) Group() (string, bool) {
+	kind, name := splitWho(r.Who)
+	return name, kind == aGroup
 }
 
 // String words the rule, as in "deny role:intern access on scenario".
 func (r Rule) String() string {
-	return strings.TrimSuffix(r.Effect+" "+r.Who+" "+r.Action+" on "+r.Type, " on ")
+	text := strings.TrimSuffix(r.Effect+" "+r.Who+" "+r.Action+" on "+r.Type, " on ")
+	if r.MembersOnly {
+		return text + ", for members only"
+	}
+	return text
 }
 
 const userPrefix = "user:"

@@ -25,6 +25,9 @@ func (m *Model) Resources(q Question, after string, now time.Time) iter.Seq[stri
 		}
 		in := inquiry{Schema: m.Schema, user: user, now: now.UnixNano()}
 		for r := range merge(m.candidates(user, k, q.Action), k.Name, after) {
+			if q.Action == Create && m.shadowed(k, r) {
+				continue
+			}
 			if in.about(k, r, q.Action); q.Turn.ends(r.ID) || in.decide(q.Action, now).Allowed && !yield(r.ID) {
 				return
 			}

@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -52,6 +53,11 @@ func (s *Schema) Type(name string) (Type, bool) {
 		return k.Type, true
 	}
 	return Type{}, false
+}
+
+// ActionsOf returns a type's actions, sorted.
+func (s *Schema) ActionsOf(name string) []string {
+	return slices.Sorted(maps.Keys(cmp.Or(s.types[name], &kind{}).actions))
 }
 
 // Collection returns a collection.
