@@ -108,13 +108,11 @@ func (m *Model) subject(ref string) *subject {
 		return s
 	}
 	ref = mappers.Fold(ref)
-	if s := m.names[ref]; s != nil {
-		return s
-	}
-	if list := m.aliases[ref]; len(list) == 1 {
+	named := m.names[ref]
+	if list := m.aliases[ref]; len(list) == 1 && (named == nil || slices.Contains(list[0].ids, ref)) {
 		return list[0]
 	}
-	return nil
+	return named
 }
 
 // UserID returns the id of the user whom an id, a name or an alias means, or "".

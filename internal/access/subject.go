@@ -28,6 +28,8 @@ type Subject struct {
 	// Names are the other names by which they may be asked about, in any case.
 	// Aliases are too, but give way to any user's name.
 	Names, Aliases []string
+	// IDs are those of the aliases that give way to no name, since anyone can choose a username.
+	IDs []string
 	// Logins are the keys by which [Model.Login] finds them.
 	Logins   []string
 	Standing Standing
@@ -49,9 +51,9 @@ type holding struct {
 func (h *holding) holds(now int64) bool { return h.until == 0 || h.until > now }
 
 type subject struct {
-	id, username           string
-	names, aliases, logins []string
-	standing               Standing
+	id, username                string
+	names, aliases, ids, logins []string
+	standing                    Standing
 	// roles is sorted by organization; instance holds those of instance again.
 	roles, instance, groups []holding
 }
@@ -61,6 +63,7 @@ func intern(name string) string { return unique.Make(name).Value() }
 
 func compileSubject(in Subject) *subject {
 	s := &subject{id: in.ID, username: in.Username, names: foldAll(in.Names), aliases: foldAll(in.Aliases), logins: in.Logins, standing: in.Standing}
+	s.ids = foldAll(in.IDs)
 	for _, h := range in.Holdings {
 		compiled := holding{org: intern(mappers.Fold(h.Org)), name: intern(mappers.Fold(cmp.Or(h.Role, h.Group))), spelling: intern(h.Org)}
 		if !h.Until.IsZero() {

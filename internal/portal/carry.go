@@ -73,9 +73,12 @@ func (u *User) Carry(carriers Carriers, now time.Time) {
 // Subject returns the user as decisions need them.
 func (u *User) Subject() access.Subject {
 	s := access.Subject{ID: u.ID, Username: u.Username, Names: u.Names(), Aliases: u.RedirectKeys()}
+	for _, r := range u.Redirects {
+		s.IDs = append(s.IDs, r.ID)
+	}
 	for _, id := range u.Identities {
 		if id.ID != u.ID && !slices.Contains(s.Aliases, id.ID) {
-			s.Aliases = append(s.Aliases, id.ID)
+			s.Aliases, s.IDs = append(s.Aliases, id.ID), append(s.IDs, id.ID)
 		}
 		if id.LoggedIn {
 			s.Logins = append(s.Logins, id.Key.String())

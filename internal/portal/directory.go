@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/realmsync/realmsync/mappers"
@@ -139,15 +140,21 @@ func (d *Directory) Apply(c *Commit) {
 // Find returns the user with that id, username or email, or the one that such a
 // user was merged into. Its error says where to look.
 func (d *Directory) Find(ref string) (*User, error) {
-	for _, u := range []*User{d.Users[ref], d.Named(ref)} {
-		if u != nil && u.MergedInto == "" {
-			return u, nil
-		}
-	}
-	if users := d.Redirected(ref); len(users) == 1 {
-		return users[0], nil
+	if u := d.Lookup(ref); u != nil {
+		return u, nil
 	}
 	return nil, Refuse(ErrNotFound, "there is no user %q: give an id, email or username from `realmsync users list`", ref)
+}
+
+// Lookup is [Directory.Find], with nil for nobody. An id never gives way to a username, which anyone can choose.
+func (d *Directory) Lookup(ref string) *User {
+	if u := cmp.Or(d.Users[ref], d.Named(ref)); u != nil && u.MergedInto == "" {
+		return u
+	}
+	if users := d.Redirected(ref); len(users) == 1 {
+		return users[0]
+	}
+	return nil
 }
 
 // Redirected returns the users that someone with this id or name was merged into.
