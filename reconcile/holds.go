@@ -23,16 +23,25 @@ type Decision struct {
 // so a sweep finishes the work if this call cannot.
 func (e *Engine) Approve(ctx context.Context, d Decision) (Plan, error) {
 	j := e.job(&Plan{})
-	h, err := j.decide(ctx, d, portal.HoldApproved, portal.HoldApprove)
+	h, err := j.decide(ctx, d, portal.HoldApproved)
 	if err != nil {
 		return Plan{}, err
 	}
+	return j.applyHold(ctx, h)
+}
+
+// ApplyHold is the rest of [Engine.Approve], for a hold whose approval an [Edit] has stored with that plan.
+func (e *Engine) ApplyHold(ctx context.Context, h portal.Hold, stored Plan) (Plan, error) {
+	return e.job(&stored).applyHold(ctx, h)
+}
+
+func (j *job) applyHold(ctx context.Context, h portal.Hold) (_ Plan, err error) {
 	if h.Realm != "" {
-		origin := portal.Origin{Actor: d.Actor, Trigger: "approval"}
+		origin := portal.Origin{Actor: h.DecidedBy, Trigger: "approval"}
 		err = errors.Join(j.refresh(ctx, h.Realm, errandFor(h.Removals, origin)), j.detached(ctx, origin))
 	}
 	if err = errors.Join(err, j.provisionAll(ctx, h.Users())); err != nil {
-		err = fmt.Errorf("hold %d is approved, and the next sweep applies what is left of it: %w", h.ID, errors.Join(err, e.RequestSweep(ctx)))
+		err = fmt.Errorf("hold %d is approved, and the next sweep applies what is left of it: %w", h.ID, errors.Join(err, j.RequestSweep(ctx)))
 	}
 	return j.plan.sorted(), err
 }
@@ -41,28 +50,40 @@ func (e *Engine) Approve(ctx context.Context, d Decision) (Plan, error) {
 // asks for them.
 func (e *Engine) Reject(ctx context.Context, d Decision) (Plan, error) {
 	j := e.job(&Plan{})
-	_, err := j.decide(ctx, d, portal.HoldRejected, portal.HoldReject)
+	_, err := j.decide(ctx, d, portal.HoldRejected)
 	return j.plan.sorted(), err
 }
 
-func (j *job) decide(ctx context.Context, d Decision, state portal.HoldState, action portal.Action) (h portal.Hold, err error) {
+func (j *job) decide(ctx context.Context, d Decision, state portal.HoldState) (h portal.Hold, err error) {
 	err = j.update(ctx, func(tx Tx) (*portal.Commit, error) {
-		holds, err := tx.Holds(ctx)
-		if err != nil {
-			return nil, err
-		}
-		i := slices.IndexFunc(holds, func(h portal.Hold) bool { return h.ID == d.Hold })
-		if i < 0 {
-			return nil, portal.Refuse(portal.ErrNotFound, "hold %d has cleared, was applied or never existed: `realmsync holds` lists those that wait", d.Hold)
-		}
-		h = holds[i]
-		commit := &portal.Commit{At: now(), Decided: &h}
-		commit.Record(portal.Origin{Actor: d.Actor, Trigger: "approval"}, portal.Change{
-			Action: action, Subsystem: h.Subsystem, What: fmt.Sprintf("hold %d", h.ID),
-			Reason: fmt.Sprintf("plan %s: %d removals for %d users", h.Digest(), len(h.Removals), len(h.Users())),
-		})
-		return commit, h.Decide(state, d.Digest, d.Actor, commit.At)
+		commit := &portal.Commit{At: now()}
+		h, err = d.Draft(ctx, tx, commit, state)
+		return commit, err
 	})
+	return h, err
+}
+
+// Draft adds the decision to a commit, and returns the hold as it then stands.
+func (d Decision) Draft(ctx context.Context, tx Tx, commit *portal.Commit, state portal.HoldState) (portal.Hold, error) {
+	holds, err := tx.Holds(ctx)
+	if err != nil {
+		return portal.Hold{}, err
+	}
+	i := slices.IndexFunc(holds, func(h portal.Hold) bool { return h.ID == d.Hold })
+	if i < 0 {
+		return portal.Hold{}, portal.Refuse(portal.ErrNotFound,
+			"hold %d has cleared, was applied or never existed: `realmsync holds` lists those that wait", d.Hold)
+	}
+	h, action := holds[i], portal.HoldApprove
+	if state == portal.HoldRejected {
+		action = portal.HoldReject
+	}
+	commit.Decided = &h
+	commit.Record(portal.Origin{Actor: d.Actor, Trigger: "approval"}, portal.Change{
+		Action: action, Subsystem: h.Subsystem, What: fmt.Sprintf("hold %d", h.ID),
+		Reason: fmt.Sprintf("plan %s: %d removals for %d users", h.Digest(), len(h.Removals), len(h.Users())),
+	})
+	err = h.Decide(state, d.Digest, d.Actor, commit.At)
 	return h, err
 }
 

@@ -73,7 +73,7 @@ func (p *planner) compare(before, after *portal.User, r *reading) []*loss {
 	var lapsed []mappers.Grant
 	entitlementFollows := false
 	for g, remains := range lostGrants(before, after) {
-		l := add(fmt.Sprintf("grant %s %q", g.Identity, g.Key()), g.Grant.String(), whyGone(after)(g), func(u *portal.User) { u.Put(g) }, g.Grant)
+		l := add(grantKey(g), g.Grant.String(), whyGone(after)(g), func(u *portal.User) { u.Put(g) }, g.Grant)
 		if remains {
 			l.verdict = harmless
 		}
@@ -89,6 +89,8 @@ func (p *planner) compare(before, after *portal.User, r *reading) []*loss {
 	}
 	return losses
 }
+
+func grantKey(g portal.Grant) string { return fmt.Sprintf("grant %s %q", g.Identity, g.Key()) }
 
 func statusKey(identity portal.Key, status portal.Status) string {
 	return fmt.Sprintf("identity %s %s", identity, status)

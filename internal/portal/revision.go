@@ -53,6 +53,12 @@ func (r Revision) profileChanges() []Change {
 	return []Change{u.Change(UserUpdate, what, cmp.Or(r.Why, "changed in Keycloak"))}
 }
 
+// FormerUsername returns the old one out of the What of a [UserUpdate] that changed it.
+func FormerUsername(what string) (name string) {
+	_, _ = fmt.Sscanf(what, "username %q", &name) // any other text gives none
+	return name
+}
+
 func (r Revision) identityChanges() []Change {
 	if r.Before == nil {
 		return nil
