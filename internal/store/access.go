@@ -65,8 +65,8 @@ type ResourceFilter struct {
 	// Containers are ids, of whatever type.
 	Containers []string
 	Type, Org  string
-	// Prefix is the start of an id.
-	Prefix string
+	// Prefix is the start of an id, and Named a whole one in any case.
+	Prefix, Named string
 	// Orgs keeps those in one of these.
 	Orgs []string
 	// User is an owner, the holder of a lock, or named by a rule.
@@ -93,6 +93,7 @@ func (t *tx) Resources(ctx context.Context, f ResourceFilter) ([]access.Resource
 	where.add(f.Containers != nil, `container <> '' AND container = ANY(?)`, pq.Array(f.Containers))
 	where.add(f.Type != "", `type = ?`, f.Type)
 	where.add(f.Prefix != "", `id >= ? AND starts_with(id, ?)`, f.Prefix, f.Prefix)
+	where.add(f.Named != "", `lower(id COLLATE "default") = lower(?)`, f.Named)
 	where.add(f.Org != "", `org = `+orgNamed, mappers.Fold(f.Org))
 	where.add(f.Orgs != nil, `org = ANY(?)`, pq.Array(f.Orgs))
 	where.add(f.User != "", `? = ANY(users)`, f.User)

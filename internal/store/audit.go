@@ -70,3 +70,20 @@ func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]portal.Entry, error
 		}}
 	}), nil
 }
+
+// FormerUsernames returns, by id, the usernames that some users had when they last held anything in some
+// organizations. It leaves out those who still do, those who have kept their name, and the erased.
+func (s *Store) FormerUsernames(ctx context.Context, users, orgs []string) (map[string]string, error) {
+	var rows []auditRow
+	err := s.db.SelectContext(ctx, &rows, `
+		SELECT DISTINCT ON (user_id) user_id, what FROM audit a
+		WHERE user_id = ANY($1) AND action = 'user.update' AND starts_with(what, 'username "')
+			AND NOT EXISTS (SELECT FROM grants g WHERE g.user_id = a.user_id AND g.org = ANY($2) AND NOT dormant)
+			AND NOT EXISTS (SELECT FROM audit b WHERE b.user_id = a.user_id AND b.id > a.id AND b.detail->>'org' = ANY($2))
+		ORDER BY user_id, id`, pq.Array(users), pq.Array(orgs))
+	names := make(map[string]string, len(rows))
+	for _, r := range rows {
+		names[r.UserID] = portal.FormerUsername(r.What)
+	}
+	return names, wrap("read the audit trail", err)
+}
