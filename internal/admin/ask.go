@@ -10,36 +10,7 @@ import (
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/internal/store"
-	"github.com/realmsync/realmsync/mappers"
 )
-
-// Asker is a caller with a current model, which they must not keep.
-type Asker struct {
-	*access.Model
-	Now time.Time
-	// user is empty for a caller who may ask about anyone.
-	user string
-}
-
-// Self returns the caller's id, which is empty unless they are a user.
-func (a Asker) Self() string { return a.user }
-
-// MayAsk refuses a question about someone else, unless the caller administers users
-// or rules where the resource is. With no user it is about everyone, and with no
-// id about everywhere.
-func (a Asker) MayAsk(q access.Question) error {
-	if a.user == "" || q.User != "" && a.UserID(q.User) == a.user {
-		return nil
-	}
-	org, _ := a.OrgOf(q.Resource)
-	if q.Container != "" || q.Org != "" {
-		org = ""
-	}
-	if org = cmp.Or(org, mappers.Instance); a.Holds(a.user, org, access.ViewUsers, a.Now) || a.Holds(a.user, org, access.ViewRules, a.Now) {
-		return nil
-	}
-	return forbid("you may ask only about yourself, or about the resources of an organization that you administer")
-}
 
 var errStranger = errors.New("the model has no such login")
 
@@ -76,7 +47,7 @@ func (s Session) Ask(ctx context.Context, fn func(Asker) error) error {
 		if s.user != nil {
 			return fn(Asker{m, time.Now(), s.user.ID})
 		}
-		return fn(Asker{Model: m, Now: time.Now()})
+		return fn(Unrestricted(m, time.Now()))
 	}
 	if s.Replica != nil {
 		return s.Replica.Read(ctx, ask)

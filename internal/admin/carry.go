@@ -5,7 +5,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/accessfile"
@@ -78,8 +77,8 @@ func (d *draft) carry(ctx context.Context, next *access.Schema) error {
 			return err
 		}
 	}
-	if err := d.notRaised(next, after); err != nil || len(selection.Groups) == 0 {
-		return err
+	if len(selection.Groups) == 0 {
+		return nil
 	}
 	members, err := d.tx.Load(ctx, selection)
 	if err != nil {
@@ -92,26 +91,10 @@ func (d *draft) carry(ctx context.Context, next *access.Schema) error {
 	return d.keepsOwners(ctx)
 }
 
+// mayCarry leaves a group to those who could give its roles now, wherever it spans.
 func (d *draft) mayCarry(schema *access.Schema, roles []mappers.Grant) (err error) {
 	for _, g := range roles {
-		err = cmp.Or(err, d.need(g.Org, access.EditUsers), d.mayHandleUnder(schema, g, time.Time{}))
+		err = cmp.Or(err, d.mayHand(schema, g, d.At))
 	}
 	return err
-}
-
-// notRaised refuses definitions under which the caller would have more permissions.
-func (d *draft) notRaised(next *access.Schema, carriers portal.Carriers) error {
-	if d.user == nil {
-		return nil
-	}
-	user := d.user.Clone()
-	user.Carry(carriers, d.At)
-	for _, g := range user.InEffect() {
-		for _, p := range next.Expand(g.Org, g.Role) {
-			if !d.May(g.Org, p) {
-				return forbid("this would give you %s in %s, and nobody may add to their own access: ask another admin", p, g.Org)
-			}
-		}
-	}
-	return nil
 }

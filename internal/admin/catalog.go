@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/realmsync/realmsync/internal/access"
+	"github.com/realmsync/realmsync/internal/config"
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/internal/store"
 	"github.com/realmsync/realmsync/mappers"
@@ -50,19 +51,20 @@ func (s Session) Groups(ctx context.Context, org string) ([]Group, error) {
 func within(scope []string, org string) bool { return scope == nil || slices.Contains(scope, org) }
 
 // NeedFounder refuses a caller who may not create an organization.
-func (s Session) NeedFounder() error {
-	if err := s.NeedAdmin(); err == nil || s.Config().Onboarding.RestrictsOrgCreation() {
+func (s Session) NeedFounder() error { return s.mayFound(s.Config()) }
+
+func (r rights) mayFound(cfg *config.Config) error {
+	if err := r.NeedAdmin(); err == nil || cfg.Onboarding.RestrictsOrgCreation() {
 		return err
 	}
-	return s.NeedActive()
+	return r.NeedActive()
 }
 
 // CreateOrg creates an organization, and requests the sweep that gives it its
 // members. Anyone but an instance admin becomes its owner.
 func (s Session) CreateOrg(ctx context.Context, name string) (reconcile.Plan, error) {
 	return s.edit(ctx, portal.Selection{}, func(d *draft) error {
-		s.rights = d.rights
-		if err := cmp.Or(s.NeedFounder(), checkName("organization", name)); err != nil {
+		if err := cmp.Or(d.mayFound(d.config), checkName("organization", name)); err != nil {
 			return err
 		}
 		org := d.Org(name, d.origin, "")
@@ -72,7 +74,7 @@ func (s Session) CreateOrg(ctx context.Context, name string) (reconcile.Plan, er
 		if d.NeedAdmin() == nil {
 			return nil
 		}
-		return d.found(org)
+		return cmp.Or(d.found(org), d.idIsFree(ctx, org))
 	})
 }
 

@@ -53,12 +53,18 @@ func (d *draft) define(ctx context.Context, next *access.Definitions, resources 
 		return nil, err
 	}
 	schema := checker.Definitions(d.config.Access, next)
-	stored, err := d.checkResources(ctx, checker, schema, resources)
+	resources, stored, err := d.checkResources(ctx, checker, schema, resources)
 	if err == nil && len(checker.Faults) > 0 {
 		err = refuse(checker.Faults)
 	}
 	if err != nil {
 		return nil, err
+	}
+	for _, c := range next.Collections {
+		old, _ := d.schema.Collection(c.Name)
+		if err := d.confine(c.Org, old.Rules, c.Rules); err != nil {
+			return nil, err
+		}
 	}
 	if d.schema.Definitions.Rules == nil && slices.Equal(next.Rules, schema.DefaultRules) {
 		// They go on following the config.
@@ -74,63 +80,99 @@ func (d *draft) define(ctx context.Context, next *access.Definitions, resources 
 	return schema, nil
 }
 
-// checker loads the users whom definitions and resources name.
+// checker loads the users whom definitions and resources name. An address that its
+// user has not proved may stand only in denials.
 func (d *draft) checker(ctx context.Context, definitions *access.Definitions, resources []access.Resource) (*access.Checker, error) {
-	refs := map[string]bool{}
-	definitions.EachRule(func(r *access.Rule) {
+	gives := map[string]bool{}
+	note := func(r *access.Rule) {
 		user, _ := r.User()
-		refs[user] = true
-	})
+		gives[user] = gives[user] || !strings.EqualFold(r.Effect, access.Deny)
+	}
+	definitions.EachRule(note)
 	for _, r := range resources {
-		for _, user := range r.Users() {
-			refs[user] = true
+		gives[r.Owner] = true
+		for i := range r.Rules {
+			note(&r.Rules[i])
 		}
 	}
-	names := slices.Collect(maps.Keys(refs))
+	names := slices.Collect(maps.Keys(gives))
 	dir, err := d.tx.Load(ctx, portal.Selection{Users: names, Names: names})
-	return &access.Checker{Catalog: d.Known, User: func(ref string) (string, error) {
+	// A local caller's groups are checked by confine, which tells nothing of other organizations' groups.
+	return &access.Checker{Catalog: d.Known, AnyGroup: d.local(), User: func(ref string) (string, error) {
 		user, err := dir.Find(ref)
 		if err != nil {
 			return "", err
 		}
-		if user.Email != "" && !user.EmailVerified && mappers.Fold(ref) == mappers.Fold(user.Email) {
-			return "", invalid("user %s has this address and never verified it: if they are the one you mean, give that id", user.ID)
+		if gives[ref] && !user.Proves(ref, d.settings.ProvesAddress) {
+			return "", d.unverified(ref, user.ID)
 		}
 		return user.ID, nil
 	}}, err
 }
 
-// checkResources also checks the stored resources that the change could break. It
-// returns those that it loaded, which include any that the list replaces.
-func (d *draft) checkResources(ctx context.Context, c *access.Checker, schema *access.Schema, list []access.Resource) (map[access.Ref]*access.Resource, error) {
+// checkResources also checks the stored resources that the change could break. It returns the list, with
+// those added that follow their containers into an organization, and the stored forms of all in it.
+func (d *draft) checkResources(ctx context.Context, c *access.Checker, schema *access.Schema, list []access.Resource) (
+	[]access.Resource, map[access.Ref]*access.Resource, error,
+) {
 	stored, err := d.withContainers(ctx, schema, list)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	c.Resources(list, func(ref access.Ref) *access.Resource { return stored[ref] })
-	after, filter := maps.Clone(stored), store.ResourceFilter{Containers: []string{}}
-	listed := make(map[access.Ref]bool, len(list))
+	if len(c.Faults) > 0 {
+		return list, stored, nil
+	}
+	after := maps.Clone(stored)
+	var moved []access.Ref
 	for i, r := range list {
-		if after[r.Ref], listed[r.Ref] = &list[i], true; stored[r.Ref] != nil && stored[r.Ref].Org != r.Org {
-			filter.Containers = append(filter.Containers, r.ID)
+		if after[r.Ref] = &list[i]; stored[r.Ref] != nil && stored[r.Ref].Org != r.Org {
+			moved = append(moved, r.Ref)
 		}
 	}
-	if narrows(d.schema, schema) {
-		filter.Containers = nil
-	} else if len(filter.Containers) == 0 {
-		return stored, nil
-	}
-	rest, err := d.tx.Resources(ctx, filter)
-	if err != nil || len(c.Faults) > 0 {
-		return stored, err
-	}
-	others := access.Checker{Catalog: d.Known, User: func(id string) (string, error) { return id, nil }}
+	rest, err := d.dependents(ctx, schema, moved)
+	rest = slices.DeleteFunc(rest, func(r access.Resource) bool { return after[r.Ref] != stored[r.Ref] })
+	was := slices.Clone(rest)
+	others := access.Checker{Catalog: d.Known, AnyGroup: c.AnyGroup, User: func(id string) (string, error) { return id, nil }}
 	others.Use(schema)
-	others.Resources(slices.DeleteFunc(rest, func(r access.Resource) bool { return listed[r.Ref] }), func(ref access.Ref) *access.Resource { return after[ref] })
+	others.Resources(rest, func(ref access.Ref) *access.Resource { return after[ref] })
 	for _, fault := range others.Faults {
 		c.Faults = append(c.Faults, mappers.Fault{Message: "a stored resource still needs that: " + fault.Message})
 	}
-	return stored, nil
+	list = slices.Clip(list)
+	for i, r := range rest {
+		if r.Org != was[i].Org {
+			list, stored[r.Ref] = append(list, r), &was[i]
+		}
+	}
+	return list, stored, err
+}
+
+// dependents loads the stored resources that a new schema could break, or else all that some containers hold, at any depth.
+func (d *draft) dependents(ctx context.Context, schema *access.Schema, containers []access.Ref) (found []access.Resource, err error) {
+	if narrows(d.schema, schema) {
+		// A local caller can break nothing elsewhere, and is not to hear of it.
+		scope, _ := d.scope(access.EditRules)
+		return d.tx.Resources(ctx, store.ResourceFilter{Orgs: scope})
+	}
+	seen := map[access.Ref]bool{}
+	for len(containers) > 0 {
+		level, filter := map[access.Ref]bool{}, store.ResourceFilter{}
+		for _, ref := range containers {
+			level[ref], filter.Containers = true, append(filter.Containers, ref.ID)
+		}
+		contents, err := d.tx.Resources(ctx, filter)
+		if err != nil {
+			return nil, err
+		}
+		containers = nil
+		for _, r := range contents {
+			if container, _ := schema.ContainerOf(&r); level[container] && !seen[r.Ref] {
+				seen[r.Ref], found, containers = true, append(found, r), append(containers, r.Ref)
+			}
+		}
+	}
+	return found, nil
 }
 
 // narrows reports whether something is gone or changed that a resource could name.

@@ -4,6 +4,7 @@ package admin
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 
 	"github.com/realmsync/realmsync/internal/access"
@@ -49,6 +50,8 @@ type Session struct {
 	// provision waits for the subsystems after a change.
 	provision bool
 	rehearsal bool
+	// actingAs is how a service named the user whom it acts for.
+	actingAs string
 }
 
 // Rehearsal returns a session whose edits, and decisions on holds, only say what they would change.
@@ -76,50 +79,73 @@ type draft struct {
 	*portal.Commit
 	// rights are the caller's as they stand in this transaction.
 	rights
-	tx     store.Tx
-	config *config.Config
-	realms []string
-	dir    *portal.Directory
-	policy portal.Policy
-	origin portal.Origin
+	tx       store.Tx
+	config   *config.Config
+	settings *reconcile.Settings
+	realms   []string
+	names    portal.Catalog
+	dir      *portal.Directory
+	policy   portal.Policy
+	origin   portal.Origin
+	// unproven holds, by user, an address that they were named by and have not proved.
+	unproven map[string]string
 }
 
 // edit stores what fn drafts on the selected users.
 func (s Session) edit(ctx context.Context, selection portal.Selection, fn func(*draft) error) (reconcile.Plan, error) {
-	return s.Engine.Apply(ctx, s.editOf(ctx, selection, fn))
+	return s.apply(ctx, s.editOf(ctx, selection, fn))
 }
 
 // look is edit for an operation that only reads.
 func (s Session) look(ctx context.Context, fn func(*draft) error) error {
 	edit := s.editOf(ctx, portal.Selection{}, fn)
 	edit.DryRun = true
-	_, err := s.Engine.Apply(ctx, edit)
+	_, err := s.apply(ctx, edit)
 	return err
 }
 
+// editOf is the one way to a commit: whatever fn drafts goes through the [check].
 func (s Session) editOf(ctx context.Context, selection portal.Selection, fn func(*draft) error) reconcile.Edit {
-	if s.user != nil {
-		selection.Users = append(selection.Users, s.user.ID)
-	}
-	return reconcile.Edit{Origin: s.origin, Provision: s.provision, DryRun: s.rehearsal, Make: func(tx reconcile.Tx, commit *portal.Commit, policy portal.Policy) error {
-		dir, err := tx.Load(ctx, selection)
-		if err != nil {
-			return err
-		}
-		catalog, _, err := tx.Catalog(ctx)
-		if err != nil {
-			return err
-		}
+	keycloak := &readings{settings: s.Engine.Settings()}
+	edit := reconcile.Edit{Origin: s.origin, Provision: s.provision, DryRun: s.rehearsal}
+	edit.Make = func(tx reconcile.Tx, commit *portal.Commit, policy portal.Policy) error {
 		d := &draft{
-			Commit: commit, rights: s.rights, tx: tx.(store.Tx), dir: dir, policy: policy, origin: s.origin,
-			config: s.Config(), realms: s.Engine.Settings().RealmNames(),
+			Commit: commit, rights: s.rights, tx: tx.(store.Tx), policy: policy, origin: s.origin,
+			config: s.Config(), settings: keycloak.settings, realms: keycloak.settings.RealmNames(),
 		}
-		d.schema = s.Schema(catalog.Access)
-		if s.user != nil {
-			d.user = current(dir.Users[s.user.ID].Clone())
+		if err := s.load(ctx, d, selection); err != nil {
+			return err
 		}
-		return fn(d)
-	}}
+		c := &check{draft: d, caller: d.rights.lasting(), keycloak: keycloak}
+		if err := fn(d); err != nil {
+			return err
+		}
+		return c.run(ctx)
+	}
+	return edit
+}
+
+// load gives a draft the selected users, and the caller as they stand in its transaction.
+func (s Session) load(ctx context.Context, d *draft, selection portal.Selection) (err error) {
+	withCaller := selection
+	if s.user != nil {
+		withCaller.Users = append(slices.Clip(selection.Users), s.user.ID)
+	}
+	if d.dir, err = d.tx.Load(ctx, withCaller); err != nil {
+		return err
+	}
+	if d.names, _, err = d.tx.Catalog(ctx); err != nil {
+		return err
+	}
+	d.schema, d.unproven = s.Schema(d.names.Access), d.unprovenIn(selection)
+	if s.user == nil {
+		return nil
+	}
+	d.user = current(d.dir.Users[s.user.ID].Clone())
+	if s.actingAs != "" && !d.user.Proves(s.actingAs, d.settings.ProvesAddress) {
+		d.unproven[d.user.ID] = s.actingAs
+	}
+	return nil
 }
 
 // editUser is edit for an instance admin's change to one user.

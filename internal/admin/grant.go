@@ -53,6 +53,9 @@ func (d *draft) give(user *portal.User, g mappers.Grant, until time.Time) error 
 // viewer_on_login. One that a rule would give back is refused.
 func (s Session) Ungrant(ctx context.Context, ref string, m Manual) (reconcile.Plan, error) {
 	return s.manual(ctx, ref, m, func(d *draft, user *portal.User, g mappers.Grant) error {
+		if scope, _ := d.scope(access.EditUsers); !holdsWithin(user, scope) {
+			return portal.Refuse(portal.ErrNotFound, "%.80q does not hold %s, nor anything else there", ref, g)
+		}
 		return cmp.Or(d.mayHandle(g, d.At), user.Take(g))
 	})
 }

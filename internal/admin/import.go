@@ -45,7 +45,7 @@ func (s Session) Import(ctx context.Context, in Import) (reconcile.Plan, error) 
 	job := &importJob{session: s, in: in, file: file, users: make([]string, len(file.Rows))}
 	edit := job.whole(ctx)
 	edit.DryRun = edit.DryRun || in.DryRun
-	plan, err := s.Engine.Apply(ctx, edit)
+	plan, err := s.apply(ctx, edit)
 	for _, heading := range file.Ignored {
 		plan.Ignored = append(plan.Ignored, reconcile.Ignored{Ignored: mappers.Ignored{
 			From: "column", Value: heading, Reason: "the columns are email, first_name, last_name, organization, role, group and until",

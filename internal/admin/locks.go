@@ -32,13 +32,15 @@ func (s Session) Lock(ctx context.Context, ref access.Ref, l Locking) (reconcile
 		held := r.Lock
 		// The question is whether they could modify it but for a lock.
 		r.Lock = nil
-		m.SetResources([]access.Resource{r}, nil)
+		m.Place(new(r))
 		if err := d.allowed(m, access.Question{Action: access.Modify, Resource: ref}); err != nil {
 			return err
 		}
 		switch r.Lock = lock; {
 		case !held.Holds(d.At):
 			d.Record(d.origin, lockChange(portal.LockTake, &r, ""))
+		case held.Holder() != lock.Holder() && !d.inside(m, r.Org):
+			return conflict("%s is locked: wait, or have the lock broken", ref)
 		case held.Holder() != lock.Holder():
 			return conflict("%s is locked by %s: wait, or have the lock broken", ref, held.Holder())
 		default:
@@ -74,11 +76,13 @@ func (d *draft) newLock(ctx context.Context, l Locking) (*access.Lock, error) {
 // Unlock ends a lock. Its user releases it, as a service does a job's. A job's
 // launcher breaks it, as a permissions admin does any.
 func (s Session) Unlock(ctx context.Context, ref access.Ref) (reconcile.Plan, error) {
-	return s.editResource(ctx, ref, func(d *draft, _ *access.Model, r access.Resource) error {
-		if !r.Lock.Holds(d.At) {
+	return s.editResource(ctx, ref, func(d *draft, m *access.Model, r access.Resource) error {
+		own := d.user != nil && r.Lock != nil && d.user.ID == r.Lock.User
+		if !own && !d.inside(m, r.Org) {
+			return forbid("%s belongs to another organization, and you hold no lock on it", ref)
+		} else if !r.Lock.Holds(d.At) {
 			return nil
 		}
-		own := d.user != nil && d.user.ID == r.Lock.User
 		action := portal.LockBreak
 		if own && r.Lock.Job == "" || d.service && r.Lock.Job != "" {
 			action = portal.LockRelease

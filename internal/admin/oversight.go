@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -24,7 +23,11 @@ func (s Session) Audit(ctx context.Context, filter store.AuditFilter) (_ []porta
 		}
 		filter.User = user.ID
 	}
-	return s.Store.Audit(ctx, filter)
+	entries, err := s.Store.Audit(ctx, filter)
+	if err != nil || filter.Orgs == nil {
+		return entries, err
+	}
+	return entries, s.asKnownIn(ctx, filter.Orgs, entries)
 }
 
 // Hold is a hold, with the digest that a decision may insist on.
@@ -62,16 +65,25 @@ func (s Session) Decide(ctx context.Context, id int64, digest string, approve bo
 	if err := s.NeedAdmin(); err != nil {
 		return reconcile.Plan{}, err
 	}
-	if s.rehearsal {
-		h, err := s.Hold(ctx, id)
-		plan := reconcile.Plan{DryRun: true, Holds: []portal.Hold{h.Hold}}
-		return plan, cmp.Or(err, h.Decide(portal.HoldApproved, digest, "", h.CreatedAt))
-	}
-	decision := reconcile.Decision{Hold: id, Digest: digest, Actor: s.origin.Actor}
+	state := portal.HoldRejected
 	if approve {
-		return s.Engine.Approve(ctx, decision)
+		state = portal.HoldApproved
 	}
-	return s.Engine.Reject(ctx, decision)
+	var h portal.Hold
+	plan, err := s.edit(ctx, portal.Selection{}, func(d *draft) (err error) {
+		h, err = reconcile.Decision{Hold: id, Digest: digest, Actor: s.origin.Actor}.Draft(ctx, d.tx, d.Commit, state)
+		return err
+	})
+	switch {
+	case err != nil:
+		return plan, err
+	case s.rehearsal:
+		shown, err := s.Hold(ctx, id)
+		return reconcile.Plan{DryRun: true, Holds: []portal.Hold{shown.Hold}}, err
+	case approve:
+		return s.Engine.ApplyHold(ctx, h, plan)
+	}
+	return plan, nil
 }
 
 // RequestSweep has the daemon sweep every realm.

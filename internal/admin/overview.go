@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/realmsync/realmsync/internal/access"
@@ -52,7 +51,7 @@ func (s Session) Usernames(ctx context.Context, ids []string) (map[string]string
 		return nil, err
 	}
 	for id, user := range dir.Users {
-		if scope == nil || s.May(mappers.Instance, access.ViewRules) || slices.ContainsFunc(user.Held(), func(g portal.Grant) bool { return within(scope, g.Org) }) {
+		if s.May(mappers.Instance, access.ViewRules) || holdsWithin(user, scope) {
 			names[id] = user.Username
 		}
 	}

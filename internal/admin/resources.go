@@ -96,7 +96,7 @@ func (s Session) As(ctx context.Context, ref string) (Session, error) {
 		return s, err
 	}
 	if s.user, err = dir.Find(ref); err == nil {
-		s.service, s.origin.Actor = false, s.origin.Actor+" for user:"+s.user.ID
+		s.service, s.actingAs, s.origin.Actor = false, ref, s.origin.Actor+" for user:"+s.user.ID
 	}
 	return s, err
 }
@@ -111,11 +111,7 @@ func (d *draft) modelOf(ctx context.Context, list ...access.Resource) (*access.M
 	if d.user != nil {
 		m.SetSubjects([]access.Subject{d.user.Subject()}, nil)
 	}
-	var resources []access.Resource
-	for r := range maps.Values(stored) {
-		resources = append(resources, *r)
-	}
-	m.SetResources(resources, nil)
+	m.Place(slices.Collect(maps.Values(stored))...)
 	return m, stored, err
 }
 
@@ -125,7 +121,7 @@ func (d *draft) allowed(m *access.Model, q access.Question) error {
 		return nil
 	}
 	q.User = d.user.ID
-	if decision := m.Decide(q, d.At); !decision.Allowed {
+	if decision := m.DecideForSelf(q, d.At); !decision.Allowed {
 		return forbid("you may not do %s on %s: %s", q.Action, q.Resource, decision.Reason())
 	}
 	return nil
@@ -137,38 +133,42 @@ func (s Session) Register(ctx context.Context, registrations []Registration) (re
 	if len(registrations) > MaxRegistrations {
 		return reconcile.Plan{}, portal.Refuse(portal.ErrTooLarge, "there are more than the limit of %d resources: send several requests", MaxRegistrations)
 	}
+	return s.edit(ctx, portal.Selection{}, func(d *draft) error { return d.register(ctx, registrations) })
+}
+
+func (d *draft) register(ctx context.Context, registrations []Registration) error {
 	list := make([]access.Resource, len(registrations))
 	for i, r := range registrations {
 		list[i] = r.over(access.Resource{Ref: access.Ref{Type: strings.ToLower(r.Type), ID: r.ID}})
 	}
-	return s.edit(ctx, portal.Selection{}, func(d *draft) error {
-		m, stored, err := d.modelOf(ctx, list...)
-		if err != nil {
+	m, _, err := d.modelOf(ctx, list...)
+	if err != nil {
+		return err
+	}
+	for i, r := range registrations {
+		if list[i], err = d.begin(m, list[i], r.Fields); err != nil {
 			return err
 		}
-		for i, r := range registrations {
-			if list[i], err = d.begin(m, list[i], r.Fields); err != nil {
-				return err
-			}
-		}
-		checker, err := d.checker(ctx, &access.Definitions{}, list)
-		if err != nil {
+	}
+	checker, err := d.checker(ctx, &access.Definitions{}, list)
+	if err != nil {
+		return err
+	}
+	checker.Use(d.schema)
+	all, stored, err := d.checkResources(ctx, checker, d.schema, list)
+	if err != nil {
+		return err
+	} else if len(checker.Faults) > 0 {
+		return refuseFaults(checker.Faults)
+	}
+	for _, r := range list {
+		old := cmp.Or(stored[r.Ref], &access.Resource{})
+		if err := cmp.Or(d.confine(r.Org, old.Rules, r.Rules), d.mayBecome(m, r, stored[r.Ref] == nil)); err != nil {
 			return err
 		}
-		checker.Use(d.schema)
-		if _, err := d.checkResources(ctx, checker, d.schema, list); err != nil {
-			return err
-		} else if len(checker.Faults) > 0 {
-			return refuseFaults(checker.Faults)
-		}
-		for _, r := range list {
-			if err := d.mayBecome(m, r, stored[r.Ref] == nil); err != nil {
-				return err
-			}
-		}
-		d.setResources(list, stored)
-		return nil
-	})
+	}
+	d.setResources(all, stored)
+	return nil
 }
 
 // begin returns what a resource is to be, if the caller may touch it at all. A new
@@ -179,23 +179,40 @@ func (d *draft) begin(m *access.Model, r access.Resource, f Fields) (access.Reso
 		if err != nil && d.allowed(m, access.Question{Action: access.Permissions, Resource: r.Ref}) != nil {
 			return r, err
 		}
-		return f.over(*old), nil
+		next := f.over(*old)
+		if next.Container != old.Container && m.Resource(containerOf(m, &next)) != nil {
+			// Whatever else is wrong with the move could tell of the new place.
+			return next, d.mayPlace(m, next)
+		}
+		return next, nil
 	}
 	if d.user == nil {
 		return r, nil
 	}
-	bare := access.Resource{Ref: r.Ref, Org: r.Org, Container: r.Container, Published: r.Published, Actions: r.Actions}
-	if container, ok := m.ContainerOf(&r); ok {
-		bare.Org, _ = m.OrgOf(container)
-	}
-	if t, _ := m.Type(r.Type); !t.Ownerless {
-		bare.Owner = d.user.ID
-	}
-	if err := d.mayPlace(m, r); err != nil {
+	if err := cmp.Or(d.mayPlace(m, r), d.notDiscovered(r.Ref)); err != nil {
 		return r, err
 	}
-	m.SetResources([]access.Resource{bare}, nil)
-	return f.over(bare), nil
+	org := r.Org
+	if container, ok := m.ContainerOf(&r); ok {
+		org, _ = m.OrgOf(container)
+	}
+	bare := d.bare(r, org)
+	m.Place(bare)
+	return f.over(*bare), nil
+}
+
+func containerOf(m *access.Model, r *access.Resource) access.Ref {
+	ref, _ := m.ContainerOf(r)
+	return ref
+}
+
+// bare returns a new resource as the user who creates it gets it, before they give it any rule.
+func (d *draft) bare(r access.Resource, org string) *access.Resource {
+	bare := &access.Resource{Ref: r.Ref, Org: org, Container: r.Container, Published: r.Published, Actions: r.Actions}
+	if t, _ := d.schema.Type(r.Type); !t.Ownerless {
+		bare.Owner = d.user.ID
+	}
+	return bare
 }
 
 func (d *draft) mayPlace(m *access.Model, r access.Resource) error {

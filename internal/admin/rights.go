@@ -121,35 +121,64 @@ func (r rights) notSelf(user *portal.User) error {
 	return nil
 }
 
-// mayHandle refuses to give or take more than the caller holds, through a group
-// too. A role that manages people must also end no later than the caller's own.
+// lasting returns the rights with a copy of the user, who also has the fallback roles that wake once their other grants have ended.
+func (r rights) lasting() rights {
+	if r.user == nil {
+		return r
+	}
+	r.user = r.user.Clone()
+	atLast := r.user.Clone()
+	atLast.Expire(endOfTime)
+	slots := atLast.Slots()
+	for i, g := range r.user.Grants {
+		r.user.Grants[i].Dormant = g.Dormant && slots[g.Slot()].Dormant
+	}
+	return r
+}
+
+// mayHandle is what the [check] will ask of a grant and of the roles that come with it,
+// for an operation that wants to refuse sooner, or to say where.
 func (d *draft) mayHandle(g mappers.Grant, until time.Time) error {
-	err := d.mayHandleUnder(d.schema, g, until)
+	err := d.mayHand(d.schema, g, until)
 	for _, role := range d.policy.Carriers.Roles(g) {
-		err = cmp.Or(err, d.need(role.Org, access.EditUsers), d.mayHandleUnder(d.schema, role, until))
+		err = cmp.Or(err, d.mayHand(d.schema, role, until))
 	}
 	return err
 }
 
-func (r rights) mayHandleUnder(schema *access.Schema, g mappers.Grant, until time.Time) error {
-	if r.operator || g.Role == "" {
+// mayHand refuses a role or a group, unless the caller manages users there and holds all that it gives, both until then.
+func (r rights) mayHand(schema *access.Schema, g mappers.Grant, until time.Time) error {
+	if r.holds(mappers.Instance, access.EditUsers, until) {
 		return nil
 	}
-	if !schema.Gives(g.Org, g.Role, access.EditUsers) && !portal.Administers(g) {
-		until = time.Now()
+	if err := r.need(g.Org, access.EditUsers); err != nil {
+		return err
 	}
-	needed := schema.Held(g.Org, g.Role)
-	if !r.holds(mappers.Instance, access.EditUsers, until) {
-		// A wildcard may be held as its parts.
-		needed = schema.Expand(g.Org, g.Role)
+	if r.mayGive(g.String(), g.Org, append(slices.Clip(schema.Held(g.Org, g.Role)), access.EditUsers), until) == nil {
+		return nil
 	}
-	for _, p := range needed {
-		if !r.May(g.Org, p) {
-			return forbid("%s includes %s, which you do not hold: ask someone who does", g, p)
+	// A wildcard may be held as its parts.
+	return r.mayGive(g.String(), g.Org, append(schema.Expand(g.Org, g.Role), access.EditUsers), until)
+}
+
+// mayGive refuses something that takes permissions, unless the caller holds them until then.
+func (r rights) mayGive(what, org string, permissions []access.Permission, until time.Time) error {
+	for _, p := range permissions {
+		if !r.May(org, p) {
+			return forbid("%s includes %s, which you do not hold: ask someone who does", what, p)
 		}
-		if !r.holds(g.Org, p, until) {
-			return forbid("your own role ends sooner than %s would: give it an earlier end", g)
-		}
+	}
+	outlasted := slices.ContainsFunc(permissions, func(p access.Permission) bool { return !r.holds(org, p, until) })
+	return lacking(what, true, !outlasted)
+}
+
+// lacking words the refusal of something that the caller does not hold now, or not for long enough.
+func lacking(what string, now, longEnough bool) error {
+	switch {
+	case !now:
+		return forbid("this would give others %s, which you do not hold: ask someone who does", what)
+	case !longEnough:
+		return forbid("this would give %s, and your own role ends sooner: ask someone whose role lasts, or give a grant an earlier end", what)
 	}
 	return nil
 }

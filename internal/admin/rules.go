@@ -91,8 +91,12 @@ func (s Session) DeleteCollection(ctx context.Context, name string) (reconcile.P
 	})
 }
 
+// mayEdit does not say whose a collection is.
 func (r rights) mayEdit(c access.Collection) error {
-	return r.need(cmp.Or(c.Org, mappers.Instance), access.EditRules)
+	if !r.May(cmp.Or(c.Org, mappers.Instance), access.EditRules) {
+		return forbid("collection %.80q needs the permission %s in its organization: ask an admin there, or choose another name", c.Name, access.EditRules)
+	}
+	return nil
 }
 
 // Outcome is what an import or a reset changed. A dry run also says for whom.
@@ -160,7 +164,7 @@ func (s Session) replace(ctx context.Context, dryRun bool, define func(*draft) (
 		return nil
 	})
 	edit.DryRun = dryRun
-	if out.Plan, err = s.Engine.Apply(ctx, edit); err == nil && dryRun {
+	if out.Plan, err = s.apply(ctx, edit); err == nil && dryRun {
 		out.Impact = new(access.Compare(before, after, time.Now()))
 	}
 	return out, err

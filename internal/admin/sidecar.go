@@ -46,11 +46,8 @@ func (d *Desk) Report(ctx context.Context, name string, reports []Report) error 
 	for _, r := range reports {
 		selection.Users = append(selection.Users, r.User)
 	}
-	_, err := d.Engine.Apply(ctx, reconcile.Edit{Origin: origin, Make: func(tx reconcile.Tx, commit *portal.Commit, _ portal.Policy) error {
-		dir, err := tx.Load(ctx, selection)
-		if err != nil {
-			return err
-		}
+	_, err := Session{Desk: d, origin: origin}.edit(ctx, selection, func(commit *draft) error {
+		dir := commit.dir
 		changed := map[string]bool{}
 		for i, r := range reports {
 			user, old := dir.Users[r.User], dir.Accounts[name][r.User]
@@ -67,7 +64,7 @@ func (d *Desk) Report(ctx context.Context, name string, reports []Report) error 
 			commit.Accounts = append(commit.Accounts, dir.Accounts[name][user])
 		}
 		return nil
-	}})
+	})
 	return err
 }
 

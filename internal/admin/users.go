@@ -58,6 +58,13 @@ func (s Session) User(ctx context.Context, ref string) (portal.Summary, error) {
 func summarize(user *portal.User, scope []string) portal.Summary {
 	if current(user); scope != nil {
 		user.Grants = slices.DeleteFunc(user.Grants, func(g portal.Grant) bool { return !within(scope, g.Org) })
+		// Any organization's change moves the real time.
+		user.UpdatedAt = user.CreatedAt
+		for _, g := range user.Held() {
+			if g.Since.After(user.UpdatedAt) {
+				user.UpdatedAt = g.Since
+			}
+		}
 		user.Identities, user.Redirects, user.Signatures, user.Properties, user.Entitlement = nil, nil, nil, nil, ""
 	}
 	return user.Summary()

@@ -31,7 +31,7 @@ func crowded() (ask asking, turns *int) {
 	return func(fn func(admin.Asker) error) error {
 		*turns++
 		// A turn that began in the future has taken no time to prepare.
-		return fn(admin.Asker{Model: m, Now: time.Now().Add(time.Minute)})
+		return fn(admin.Unrestricted(m, time.Now().Add(time.Minute)))
 	}, turns
 }
 

@@ -81,7 +81,7 @@ func (v *visit) check() (data, error) {
 }
 
 func answers(a admin.Asker, q access.Question, after string) (list []answer) {
-	if _, exists := a.OrgOf(q.Resource); q.User != "" || !exists && q.Action != access.Create {
+	if q.User != "" || !a.Exists(q.Resource) && q.Action != access.Create {
 		return []answer{{Verdict: a.Judge(q, a.Now), Username: q.User}}
 	}
 	for id, username := range a.Users(q, after, a.Now) {

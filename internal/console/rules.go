@@ -15,11 +15,11 @@ import (
 func (c *console) ruleActions() {
 	for name, a := range map[string]action{
 		"add-rule": {Verb: "Add rule", run: changeRules(func(list []access.Rule, r access.Rule) []access.Rule {
-			return append(slices.DeleteFunc(list, func(other access.Rule) bool { return other == r }), r)
+			return append(slices.DeleteFunc(list, r.Same), r)
 		})},
 		"remove-rule": {Verb: "Remove", Warning: "The next rule or role that fits decides instead. Removing a rule that denies can open access.",
 			run: changeRules(func(list []access.Rule, r access.Rule) []access.Rule {
-				return slices.DeleteFunc(list, func(other access.Rule) bool { return other == r })
+				return slices.DeleteFunc(list, r.Same)
 			})},
 		"edit-resource": {Verb: "Save", run: edit(editResource)},
 		"unlock": {Verb: "Break lock", Warning: "Others can then change the resource while its holder may still be working on it.",
