@@ -31,7 +31,7 @@ func (c *Checker) Resources(list []Resource, stored func(Ref) *Resource) {
 			case in == nil:
 				c.fault(item(path+".collections", j), "%s is in the collection %.80q, which does not exist", r.Ref, name)
 			case in.Org != "" && in.Org != r.Org:
-				c.fault(item(path+".collections", j), "the collection %s holds only resources of its own organization, and %s is none", name, r.Ref)
+				c.fault(item(path+".collections", j), "the collection %s is of another organization than %s", name, r.Ref)
 			default:
 				r.Collections[j] = in.Name
 			}

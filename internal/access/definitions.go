@@ -124,7 +124,7 @@ type Rule struct {
 	Type   string `json:"type,omitempty" yaml:"type" doc:"Left out: every type"`
 	Effect string `json:"effect" yaml:"effect" enum:"allow,deny"`
 	// MembersOnly is set on what an organization's own people write, wherever it would otherwise reach past them.
-	MembersOnly bool `json:"members_only,omitempty" yaml:"members_only" doc:"It allows only those who hold something in the resource's organization"`
+	MembersOnly bool `json:"members_only,omitempty" yaml:"members_only" doc:"It allows only people of the resource's organization"`
 }
 
 // Same reports whether two rules say the same, whomever they reach.

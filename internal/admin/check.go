@@ -28,6 +28,15 @@ type gift struct {
 	held func(time.Time) bool
 }
 
+// mayBeOwn reports whether a gift is no gain for a caller who holds its permissions
+// already: it is just a permission, or a role that nobody gave them by hand.
+func (g gift) mayBeOwn() bool {
+	if g.grant.Org == "" {
+		return g.way == byRole
+	}
+	return g.grant.Role != "" && g.grant.Source != mappers.SourceManual
+}
+
 // way is how a gift comes about.
 type way int
 
@@ -133,9 +142,7 @@ func (c *check) refusal(g gift) error {
 	default:
 		err = c.caller.mayGive(g.what, g.org, g.permissions, g.until)
 	}
-	// A role that comes indirectly, and adds nothing to what the caller holds, is no gain.
-	indirect := g.grant.Role != "" && g.grant.Source != mappers.SourceManual && (g.way == byGrant || g.way == byRole)
-	if g.toCaller && (err != nil || !indirect && (g.way != byRole || g.grant.Org != "")) {
+	if g.toCaller && (err != nil || !g.mayBeOwn()) {
 		return forbid("this would give you %s, and nobody may add to their own access: ask another admin", g.what)
 	}
 	return err

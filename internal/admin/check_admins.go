@@ -44,7 +44,8 @@ func (c *check) instanceAdmins(ctx context.Context) (map[string]*portal.User, er
 	}
 	admins := maps.Clone(dir.Users)
 	for id, user := range admins {
-		approved := slices.DeleteFunc(slices.Collect(maps.Values(dir.Held[id])), func(r portal.Removal) bool { return r.State != portal.HoldApproved })
+		held := slices.Collect(maps.Values(dir.Held[id]))
+		approved := slices.DeleteFunc(held, func(r portal.Removal) bool { return r.State != portal.HoldApproved })
 		if len(approved) > 0 {
 			admins[id] = reconcile.Without(user, approved, c.policy)
 		}

@@ -50,7 +50,8 @@ func added[T any, K comparable](before, after []T, key func(T) K) []T {
 func (c *check) widened() map[string][]access.Permission {
 	roles := map[string][]access.Permission{}
 	for _, role := range cmp.Or(c.Definitions, &access.Definitions{}).Roles {
-		gained := slices.DeleteFunc(slices.Clone(c.after.Held("", role.Name)), func(p access.Permission) bool { return c.schema.Gives("", role.Name, p) })
+		had := func(p access.Permission) bool { return c.schema.Gives("", role.Name, p) }
+		gained := slices.DeleteFunc(slices.Clone(c.after.Held("", role.Name)), had)
 		if _, existed := c.schema.Role(role.Name); !existed || len(gained) > 0 {
 			roles[role.Name] = gained
 		}
@@ -119,9 +120,9 @@ func (c *check) mappings(context.Context) error {
 		after := c.keycloak.settings.Foresee(user, read, catalog, policy)
 		gifts := c.widenings(before, widened)
 		for _, g := range after.Beyond(before) {
-			matched := gift{way: byRole, what: g.Grant.String() + " by a mapping", to: user, toCaller: c.isCaller(user), grant: g.Grant}
-			if _, newRole := widened[g.Role]; !newRole {
-				matched.way = byGrant
+			matched := gift{way: byGrant, what: g.Grant.String() + " by a mapping", to: user, toCaller: c.isCaller(user), grant: g.Grant}
+			if _, newRole := widened[g.Role]; newRole {
+				matched.way = byRole
 			}
 			gifts = append(gifts, matched)
 		}

@@ -85,7 +85,9 @@ func (c *check) giftsOf(ctx context.Context, g gain) (gifts []gift, err error) {
 		}
 	}
 	for _, grant := range g.grants() {
-		gifts = append(gifts, gift{way: g.way, what: grant.Grant.String(), to: g.before, toCaller: toCaller, grant: grant.Grant, until: grant.Until})
+		gifts = append(gifts, gift{
+			way: g.way, what: grant.Grant.String(), to: g.before, toCaller: toCaller, grant: grant.Grant, until: grant.Until,
+		})
 	}
 	return gifts, nil
 }
@@ -136,7 +138,6 @@ func (c *check) escapes(r portal.Revision) (gifts []gift) {
 	for _, id := range c.Unlinked {
 		if r.Before.Identity(id.Key) != nil && !r.Before.Admitted() {
 			gifts = append(gifts, forGood(byIdentity, "a fresh start for identity "+id.Key.String(), mappers.Instance, access.EditUsers))
-			gifts[len(gifts)-1].to = r.Before
 		}
 	}
 	if !c.isCaller(r.Before) || !r.After.Live() || c.holdsAll() {

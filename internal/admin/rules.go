@@ -94,7 +94,8 @@ func (s Session) DeleteCollection(ctx context.Context, name string) (reconcile.P
 // mayEdit does not say whose a collection is.
 func (r rights) mayEdit(c access.Collection) error {
 	if !r.May(cmp.Or(c.Org, mappers.Instance), access.EditRules) {
-		return forbid("collection %.80q needs the permission %s in its organization: ask an admin there, or choose another name", c.Name, access.EditRules)
+		return forbid("collection %.80q needs the permission %s in its organization: ask an admin there, or choose another name",
+			c.Name, access.EditRules)
 	}
 	return nil
 }

@@ -66,8 +66,9 @@ var accessOperations = []Operation{
 	write("ImportAccess", 3, with1(func(s session, ctx context.Context, document string) (any, error) {
 		return s.ImportAccess(ctx, "access.json", strings.NewReader(document), false)
 	}, func(d *Dice) string {
+		imported := access.Resource{Ref: access.Ref{Type: "dashboard", ID: "imported"}, Org: d.org(), Owner: d.person(), Rules: d.rules()}
 		return JSON(pick(d,
-			map[string]any{"resources": []access.Resource{{Ref: access.Ref{Type: "dashboard", ID: "imported"}, Org: d.org(), Owner: d.person(), Rules: d.rules()}}},
+			map[string]any{"resources": []access.Resource{imported}},
 			map[string]any{"groups": []access.Group{{Org: d.org(), Name: d.group(), Carried: d.carried()}}},
 			map[string]any{"resource_types": []access.Type{{Name: "dashboard", Permission: pick(d, "portal:dashboard", "portal:role")}}},
 		))

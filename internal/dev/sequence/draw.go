@@ -117,7 +117,8 @@ func (d *Dice) manual() admin.Manual {
 }
 
 func (d *Dice) rule() access.Rule {
-	who := pick(d, "user:"+d.person(), "user:"+d.person(), "owner", "role:"+pick(d, "admin", "member"), "group:"+d.group(), "everybody", "group:all-users")
+	user, role := "user:"+d.person(), "role:"+pick(d, "admin", "member")
+	who := pick(d, user, user, "owner", role, "group:"+d.group(), "everybody", "group:all-users")
 	return access.Rule{Who: who, Action: d.action(), Effect: pick(d, access.Allow, access.Allow, access.Deny)}
 }
 
@@ -164,7 +165,8 @@ func (d *Dice) registration() admin.Registration {
 func (d *Dice) question() access.Question {
 	q := access.Question{User: d.person(), Action: d.action(), Resource: d.ref()}
 	if q.Action == access.Create && d.coin() {
-		q.Resource = access.Ref{Type: pick(d, "dashboard", "workspace", "scenario", "task", "job"), ID: pick(d, d.org(), pick(d, d.Fixtures...).ID)}
+		q.Resource.Type = pick(d, "dashboard", "workspace", "scenario", "task", "job")
+		q.Resource.ID = pick(d, d.org(), pick(d, d.Fixtures...).ID)
 	}
 	return q
 }

@@ -44,7 +44,9 @@ func with1[A, Out any](method func(admin.Session, context.Context, A) (Out, erro
 	}
 }
 
-func with2[A, B, Out any](method func(admin.Session, context.Context, A, B) (Out, error), first func(*Dice) A, second func(*Dice) B) func(*Dice) call {
+func with2[A, B, Out any](
+	method func(admin.Session, context.Context, A, B) (Out, error), first func(*Dice) A, second func(*Dice) B,
+) func(*Dice) call {
 	return func(d *Dice) call {
 		a, b := arg(d, first(d)), arg(d, second(d))
 		return func(ctx context.Context, s admin.Session) (any, error) { return method(s, ctx, a, b) }

@@ -16,11 +16,14 @@ import (
 
 // questions are the operations that change nothing.
 var questions = []Operation{
-	{Name: "Ask", Weight: 25, Draw: with1(Ask, (*Dice).question)},
+	{Name: "Ask", Weight: 25, Draw: func(d *Dice) call {
+		q := arg(d, d.question())
+		return func(ctx context.Context, s session) (any, error) { return ask(ctx, s, q) }
+	}},
 	read("Check", with1(session.Check, (*Dice).question)),
 	read("Me", with0(session.Me)),
 	read("User", with1(session.User, person)),
-	read("Users", with1(session.Users, func(d *Dice) store.UserFilter { return pick(d, store.UserFilter{}, store.UserFilter{Group: d.group()}) })),
+	read("Users", with1(session.Users, oneOf(store.UserFilter{}, store.UserFilter{Group: "crew"}))),
 	read("Usernames", with1(session.Usernames, func(d *Dice) []string { return d.People })),
 	read("People", plain(func(ctx context.Context, s session) (any, error) { return s.People(ctx, "", "", 0) })),
 	read("Explain", with1(session.Explain, person)),
@@ -61,8 +64,8 @@ var questions = []Operation{
 	})),
 }
 
-// Ask puts a question in every way: as it is, and with its user, its resource or its action left open.
-func Ask(s admin.Session, ctx context.Context, q access.Question) (map[string]any, error) { //nolint:revive // It is shaped as a method of the session.
+// ask puts a question in every way: as it is, and with its user, its resource or its action left open.
+func ask(ctx context.Context, s session, q access.Question) (map[string]any, error) {
 	found := map[string]any{}
 	anyUser, anyID := q, q
 	anyUser.User, anyID.Resource.ID = "", ""

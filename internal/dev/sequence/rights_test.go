@@ -46,7 +46,8 @@ type snapshot struct {
 }
 
 func look(ctx context.Context, w *sequence.World, start time.Time) (*snapshot, error) {
-	s := &snapshot{users: map[string]*portal.User{}, powers: map[string]map[power]bool{}, resources: map[access.Ref]access.Resource{}, start: start}
+	s := &snapshot{users: map[string]*portal.User{}, powers: map[string]map[power]bool{}, start: start}
+	s.resources = map[access.Ref]access.Resource{}
 	var whole *store.Delta
 	var dir *portal.Directory
 	if err := w.Store.Read(ctx, func(tx store.Tx) (err error) {
@@ -98,14 +99,18 @@ func (s *snapshot) powersOf(user *portal.User, orgs []string, permissions []acce
 			}
 		}
 		for ref, r := range s.resources {
-			for _, action := range []string{"access", "modify", "delete", "permissions"} {
-				if user.Live() && s.model.Decide(access.Question{User: user.ID, Action: action, Resource: ref}, at).Allowed {
-					powers[power{moment: moment, org: r.Org, action: action, on: ref}] = true
-				}
+			for action := range privileges {
+				powers[power{moment: moment, org: r.Org, action: action, on: ref}] = s.decide(user, action, ref, moment).Allowed
 			}
 		}
 	}
+	// Whoever waits may see what is public, which is nobody's gift.
+	maps.DeleteFunc(powers, func(_ power, has bool) bool { return !has || !user.Live() })
 	return powers
+}
+
+func (s *snapshot) decide(user *portal.User, action string, on access.Ref, moment time.Duration) access.Decision {
+	return s.model.Decide(access.Question{User: user.ID, Action: action, Resource: on}, s.start.Add(moment))
 }
 
 func (s *snapshot) holds(person, org, permission string, moment time.Duration) bool {
@@ -194,8 +199,7 @@ func (c change) createdPlain(person string, p power) bool {
 	defer c.after.model.SetResources([]access.Resource{plain}, nil)
 	plain.Rules, plain.Tags, plain.Collections, plain.Public, plain.Owner = nil, nil, nil, false, c.before.users[c.Caller].ID
 	c.after.model.SetResources([]access.Resource{plain}, nil)
-	q := access.Question{User: c.after.users[person].ID, Action: p.action, Resource: p.on}
-	return c.after.model.Decide(q, c.after.start.Add(p.moment)).Allowed
+	return c.after.decide(c.after.users[person], p.action, p.on, p.moment).Allowed
 }
 
 var privileges = map[string]string{"access": "view", "modify": "edit", "delete": "delete", "permissions": "share"}
@@ -212,8 +216,9 @@ func (c change) mayGive(p power) bool {
 
 // denied reports whether a denial that does not name the caller kept an action from them.
 func (c change) denied(p power) bool {
-	d := c.before.model.Decide(access.Question{User: c.before.users[c.Caller].ID, Action: p.action, Resource: p.on}, c.before.start.Add(p.moment))
-	return !d.Allowed && d.Rule != nil && !strings.HasPrefix(d.Rule.Who, "user:") && (d.Where() != "collection sealed" || c.isPermissionsAdmin() || c.before.holdsAll(c.Caller, moments[0]))
+	d := c.before.decide(c.before.users[c.Caller], p.action, p.on, p.moment)
+	theirs := d.Where() != "collection sealed" || c.isPermissionsAdmin() || c.before.holdsAll(c.Caller, moments[0])
+	return !d.Allowed && d.Rule != nil && !strings.HasPrefix(d.Rule.Who, "user:") && theirs
 }
 
 func (c change) mayLift(p power) bool {
@@ -231,13 +236,13 @@ func (c change) followsFromGrants(person string, p power) bool {
 	switch {
 	case was == nil || was.ID != is.ID || was.Live() != is.Live():
 		// A newcomer gets what is open to everyone.
-		d := c.after.model.Decide(access.Question{User: is.ID, Action: p.action, Resource: p.on}, c.after.start.Add(p.moment))
+		d := c.after.decide(is, p.action, p.on, p.moment)
 		return d.Line() == 4 || d.Rule != nil && (d.Rule.Who == "everybody" || d.Rule.Who == "group:all-users")
 	case len(was.Beyond(is)) > 0:
 		return true
 	}
-	return slices.ContainsFunc(is.Beyond(was), func(g portal.Grant) bool { return c.before.holds(c.Caller, g.Org, "portal:user:edit", p.moment) }) ||
-		c.Operation == "EditRole" || c.Operation == "SetPermissionGroup"
+	managed := func(g portal.Grant) bool { return c.before.holds(c.Caller, g.Org, "portal:user:edit", p.moment) }
+	return slices.ContainsFunc(is.Beyond(was), managed) || c.Operation == "EditRole" || c.Operation == "SetPermissionGroup"
 }
 
 func checkRights(t *testing.T, seed uint64, alter func(*sequence.World, sequence.Step) sequence.Step) error {

@@ -63,7 +63,7 @@ var userOperations = []Operation{
 	}),
 	write("RequestSweep", 1, plain(func(ctx context.Context, s session) (any, error) { return nil, s.RequestSweep(ctx) })),
 	write("Retry", 1, with2(session.Retry, oneOf("wiki"), person)),
-	write("SyncSubsystem", 1, with2(session.SyncSubsystem, oneOf("wiki"), func(*Dice) reconcile.SweepOptions { return reconcile.SweepOptions{} })),
+	write("SyncSubsystem", 1, with2(session.SyncSubsystem, oneOf("wiki"), oneOf(reconcile.SweepOptions{}))),
 	write("Report", 1, with1(func(s session, ctx context.Context, user string) (any, error) {
 		return nil, s.Report(ctx, "wiki", []admin.Report{{User: user, Version: 1, Status: "none"}})
 	}, person)),

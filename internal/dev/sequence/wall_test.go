@@ -19,7 +19,8 @@ import (
 // the other may want. South's ids are those of north's containers and of north itself, under other types.
 var (
 	north = sequence.Cast{
-		Callers: strings.Fields("nora nora ada"), People: strings.Fields("nora ada ada sam stu"), Orgs: []string{"north"}, NewOrgs: []string{"east"},
+		Callers: strings.Fields("nora nora ada"), People: strings.Fields("nora ada ada sam stu"),
+		Orgs: []string{"north"}, NewOrgs: []string{"east"},
 		Resources:   refs("dashboard/d", "job/j", "scenario/ns"),
 		Fixtures:    refs("dashboard/n", "workspace/nw", "task/nt", "dashboard/s", "workspace/sw"),
 		Collections: []string{"northern"}, OtherCollections: []string{"sealed"},
