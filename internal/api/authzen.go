@@ -108,7 +108,10 @@ func (s *server) discover(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	search := base + searchPath
-	respond(w, r, http.StatusOK, zenMetadata{base, base + evaluationPath, base + evaluationsPath, search + "subject", search + "resource", search + "action"})
+	respond(w, r, http.StatusOK, zenMetadata{
+		Base: base, Evaluation: base + evaluationPath, Evaluations: base + evaluationsPath,
+		Subjects: search + "subject", Resources: search + "resource", Actions: search + "action",
+	})
 }
 
 // refuseAsker writes an error as the specification has it: its message as a string.

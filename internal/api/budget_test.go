@@ -36,7 +36,9 @@ func crowded() (ask asking, turns *int) {
 }
 
 func about(action string) zenQuestion {
-	return zenQuestion{Subject: &zenSubject{Type: userType, ID: "000"}, Action: &zenAction{Name: action}, Resource: &zenResource{Type: "task", ID: "000"}}
+	return zenQuestion{
+		Subject: &zenSubject{Type: userType, ID: "000"}, Action: &zenAction{Name: action}, Resource: &zenResource{Type: "task", ID: "000"},
+	}
 }
 
 func TestASearchLetsGoOfTheModelAndFindsTheSame(t *testing.T) {

@@ -37,7 +37,7 @@ type zenBatch struct {
 	Action      *zenAction    `json:"action,omitempty"`
 	Resource    *zenResource  `json:"resource,omitempty"`
 	Context     zenIgnored    `json:"context,omitempty"`
-	Evaluations []zenQuestion `json:"evaluations,omitempty" maxItems:"1000" doc:"Each takes what it leaves out from the top. With none, the top is evaluated"`
+	Evaluations []zenQuestion `json:"evaluations,omitempty" maxItems:"1000" doc:"Each takes what it lacks from the top"`
 	Options     zenOptions    `json:"options,omitempty"`
 }
 

@@ -53,7 +53,9 @@ type Arrival func(context.Context) (portal.Key, admin.Session, error)
 // Admit returns the session of a request that is within its caller's limits, and
 // done, to call at its end. It refuses a known credential before its arrival, so
 // that a request over the limit costs no call to the database or to Keycloak.
-func Admit(ctx context.Context, limiter *ratelimit.Limiter, credential string, lane ratelimit.Lane, arrive Arrival) (admin.Session, func(), error) {
+func Admit(
+	ctx context.Context, limiter *ratelimit.Limiter, credential string, lane ratelimit.Lane, arrive Arrival,
+) (admin.Session, func(), error) {
 	var session admin.Session
 	identify := func(ctx context.Context) (ratelimit.Caller, error) {
 		key, arrived, err := arrive(ctx)

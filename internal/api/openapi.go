@@ -103,7 +103,8 @@ func (s *server) describeDiscovery(id, path, summary string, parameters ...*huma
 
 func authzenOperation(id, method, path, summary string, answer *huma.Schema) *huma.Operation {
 	message := &huma.Schema{Type: huma.TypeString, Description: "The cause and the remedy"}
-	requestID := &huma.Param{Name: "X-Request-ID", In: "header", Description: "Comes back with the answer", Schema: &huma.Schema{Type: huma.TypeString}}
+	requestID := &huma.Param{Name: "X-Request-ID", In: "header", Description: "Comes back with the answer"}
+	requestID.Schema = &huma.Schema{Type: huma.TypeString}
 	return &huma.Operation{
 		OperationID: id, Method: method, Path: path, Summary: summary, Tags: []string{"authzen"}, Parameters: []*huma.Param{requestID},
 		Responses: map[string]*huma.Response{

@@ -62,7 +62,8 @@ func encode(name string) string { return headerText.Replace(url.QueryEscape(name
 const proxyOperation = "auth"
 
 func (s *server) proxyRoute() {
-	handleRaw(s, route{proxyOperation, "GET /v1/auth", "Let a request through nginx's auth_request or Traefik's forwardAuth", callers{"active users", admin.Session.NeedActive}},
+	active := callers{"active users", admin.Session.NeedActive}
+	handleRaw(s, route{proxyOperation, "GET /v1/auth", "Let a request through nginx's auth_request or Traefik's forwardAuth", active},
 		func(_ context.Context, c admin.Session, in *Demand) (*passed, error) {
 			user := c.Caller()
 			if in.Org != "" && !slices.ContainsFunc(append(user.InEffect(), portal.Grant{Grant: portal.AllUsers}), in.metBy) {

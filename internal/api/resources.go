@@ -105,6 +105,17 @@ func (s *server) resourceRoutes() {
 			return in.do(ctx, c, func(c admin.Session) (reconcile.Plan, error) { return c.Unlock(ctx, in.ref()) })
 		})
 	handle(s, route{"filter-actions", "POST /v1/resources/{type}/{id}/allowed-actions", "Filter a dashboard's actions to those that a user may be offered", actors}, filterActions)
+	s.boundLists(schemaOf[admin.Fields](s), schemaOf[admin.Registration](s))
+}
+
+// boundLists states the limits of a resource's lists in its schemas, so that a longer one is refused before it is decoded.
+func (s *server) boundLists(refs ...*huma.Schema) {
+	for _, ref := range refs {
+		lists := s.api.OpenAPI().Components.Schemas.SchemaFromRef(ref.Ref).Properties
+		for name, limit := range map[string]int{"tags": 100, "collections": 100, "rules": 1000, "actions": 1000} {
+			lists[name].MaxItems = &limit
+		}
+	}
 }
 
 func listResources(ctx context.Context, c admin.Session, in *struct {

@@ -12,10 +12,12 @@ import (
 	"github.com/realmsync/realmsync/internal/admin"
 )
 
-// These bound the two shapes in which a few bytes become something large: a fault, or a struct.
+// These bound the shapes in which a few bytes become something large: a fault, or a struct.
 const (
 	maxMembers = 1000
-	maxObjects = admin.MaxRegistrations
+	maxListed  = admin.MaxRegistrations
+	// maxObjects is more than the largest body has room for, if each is one that could be stored.
+	maxObjects = 600_000
 )
 
 var errEnough = errors.New("enough faults have been found")
@@ -27,6 +29,7 @@ type validation struct {
 	decoder  *json.Decoder
 	path     *huma.PathBuffer
 	result   huma.ValidateResult
+	objects  int
 }
 
 // validate returns the first faults of a body, which must be JSON.
@@ -96,11 +99,11 @@ func (v *validation) list(schema *huma.Schema) (any, error) {
 	ofObjects := v.resolve(schema.Items).Type == huma.TypeObject
 	for i := 0; v.decoder.More(); i++ {
 		if schema.MaxItems != nil && i == *schema.MaxItems {
-			v.result.Add(v.path, nil, fmt.Sprintf("expected array length <= %d", i))
+			v.result.Add(v.path, nil, fmt.Sprintf("there are more entries here than the limit of %d", i))
 			return nil, errEnough
 		}
-		if ofObjects && i == maxObjects {
-			return nil, tooLarge("%.200s has more than the limit of %d entries: send several requests", v.path, maxObjects)
+		if ofObjects && i == maxListed {
+			return nil, tooLarge("%.200s has more than the limit of %d entries: send several requests", v.path, maxListed)
 		}
 		v.path.PushIndex(i)
 		if err := v.check(schema.Items); err != nil {
@@ -115,6 +118,10 @@ func (v *validation) list(schema *huma.Schema) (any, error) {
 func (v *validation) object(schema *huma.Schema) (any, error) {
 	if schema.Type != huma.TypeObject {
 		return nil, v.outOfPlace(schema)
+	}
+	v.objects++
+	if v.objects > maxObjects {
+		return nil, tooLarge("the body has more than the limit of %d objects: send several requests", maxObjects)
 	}
 	members := map[string]any{}
 	for i := 0; v.decoder.More(); i++ {

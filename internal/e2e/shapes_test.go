@@ -25,6 +25,7 @@ func TestAnAnswerIsNoLargerForAnOddRequest(t *testing.T) {
 		{"PUT /v1/resources/task/t", `{` + numbered(`"k%d":1,`, 900) + `"org":"acme"}`, 422, "unexpected property"},
 		{"PUT /v1/resources/task/t", `{` + numbered(`"k%d":1,`, 1000) + `"org":"acme"}`, 413, "1000 members"},
 		{"PUT /v1/resources/task/t", `{"tags":[` + list("1", 400_000) + `]}`, 422, "body.tags[0]"},
+		{"POST /v1/resources", `{"resources":[{"tags":[` + list(`""`, 300_000) + `]}]}`, 422, "than the limit of 100"},
 		{"PUT /v1/resources/task/t", `{"title":"` + long + `"}`, 422, "body.title"},
 		{"PUT /v1/resources/task/t", `{"title":"a","TITLE":"` + long + `"}`, 422, "body.title"},
 		{"PUT /v1/resources/task/t", `{"` + long + `":1}`, 422, "unexpected property"},
@@ -45,5 +46,5 @@ func TestAnAnswerIsNoLargerForAnOddRequest(t *testing.T) {
 	a := service.call(zenMany, zen("read first", `"subject":{"type":"user","id":"`+long[:20_000]+`"}`, zenList(list("{}", 1000))))
 	must(t, check(len(a.is(200, "limit of 1024").body) < 500_000, "a batch's answer has %d bytes", len(a.body)))
 	people["mal"].call("PUT /v1/resources/task/t", "{}", "Content-Type", "text/plain").is(415)
-	people["mal"].call("PUT /v1/resources/task/t", `{"ORG":"acme","title":null,"tags":[]}`).is(200)
+	service.call("PUT /v1/resources/task/t", `{"ORG":"acme","title":null,"tags":[`+numbered(`"t%d",`, 99)+`"last"]}`).is(200)
 }
