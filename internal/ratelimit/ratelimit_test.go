@@ -27,9 +27,10 @@ func admit(ctx context.Context, l *Limiter, credential string, lane Lane) (func(
 	})
 }
 
-// passes sends requests one after another, and checks how many are let in.
-func passes(t *testing.T, l *Limiter, credential string, lane Lane, sent, want int) (last Refusal) {
+// passes sends requests one after another, and checks how many are let in. It returns the last refusal's wait.
+func passes(t *testing.T, l *Limiter, credential string, lane Lane, sent, want int) int {
 	t.Helper()
+	var last Refusal
 	got := 0
 	for range sent {
 		done, err := admit(t.Context(), l, credential, lane)
@@ -43,20 +44,20 @@ func passes(t *testing.T, l *Limiter, credential string, lane Lane, sent, want i
 	if got != want {
 		t.Fatalf("%d of %s's %d requests passed, want %d", got, credential, sent, want)
 	}
-	return last
+	return last.RetryAfter
 }
 
 func TestTheRateIsEachUsersOwn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l, api := limiter(config.RateLimit{PerSecond: 0.25, Burst: 3})
-		refusal := passes(t, l, "ada/laptop", Ordinary, 10, 3)
+		wait := passes(t, l, "ada/laptop", Ordinary, 10, 3)
 		passes(t, l, "ada/phone", Stream, 1, 0)
 		passes(t, l, "bob", Ordinary, 3, 3)
 		passes(t, l, "ada/laptop", Removal, 10, 10)
 		passes(t, l, "ada/laptop", Proxy, 10, 10)
 		passes(t, l, "backend", Ordinary, 10, 10)
-		if refusal.RetryAfter != 4 || l.OverRate.Load() != 8 {
-			t.Errorf("the wait is %d s, after %d refusals", refusal.RetryAfter, l.OverRate.Load())
+		if wait != 4 || l.OverRate.Load() != 8 {
+			t.Errorf("the wait is %d s, after %d refusals", wait, l.OverRate.Load())
 		}
 		time.Sleep(4 * time.Second)
 		passes(t, l, "ada/phone", Ordinary, 2, 1)
