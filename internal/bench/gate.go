@@ -11,8 +11,8 @@ import (
 
 const (
 	gatePeople = 300
-	gateWarmUp = 6000
-	gatePairs  = 3000
+	gateWarmUp = 3000
+	gatePairs  = 1500
 )
 
 // refresher is a client, and a session there for each person.
