@@ -9,7 +9,6 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 
 	"github.com/realmsync/realmsync/mappers"
@@ -84,8 +83,8 @@ func (r *Realm) listByGroup(ctx context.Context, needs mappers.Needs, down outag
 	if err != nil {
 		return reconcile.Listing{}, err
 	}
-	missed := attach(listing.Identities, claims)
-	if len(missed) > pageSize {
+	missed := slices.DeleteFunc(attach(listing.Identities, claims), r.knowsService)
+	if len(missed)-namedLikeServices(claims) > pageSize {
 		listing.Shortfall = fmt.Sprintf("%d members of groups or roles are not in the list of users; try again", len(missed))
 	}
 	if len(missed) == 0 || listing.Shortfall != "" || down.shortfall() != "" {
@@ -153,8 +152,8 @@ func (r *Realm) listUsers(ctx context.Context, attributes []string) (result reco
 	return result, whole && result.Shortfall == "", nil
 }
 
-// attach gives the listed identities their claims, and returns the people who
-// have claims and were not listed.
+// attach gives the listed identities their claims, and returns those who have
+// claims and were not listed, service accounts among them.
 func attach(identities []reconcile.Identity, claims map[member]*mappers.Identity) []string {
 	index := make(map[string]*reconcile.Identity, len(identities))
 	for i := range identities {
@@ -164,7 +163,7 @@ func attach(identities []reconcile.Identity, claims map[member]*mappers.Identity
 	for m, c := range claims {
 		if id := index[m.ID]; id != nil {
 			merge(&id.Identity, c)
-		} else if !strings.HasPrefix(m.Username, serviceAccountPrefix) {
+		} else {
 			missed[m.ID] = true
 		}
 	}

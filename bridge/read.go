@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
-	"slices"
-	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -121,15 +118,6 @@ func (u *userReader) read(ctx context.Context, id string) (reconcile.Identity, e
 
 func (r *Realm) gone(id string) reconcile.Identity {
 	return reconcile.Identity{Identity: mappers.Identity{Realm: r.name, ID: id}, Gone: true, Federation: federationIn(id)}
-}
-
-// isServiceAccount asks a search that leaves service accounts out.
-func (r *Realm) isServiceAccount(ctx context.Context, u user) (bool, error) {
-	if !strings.HasPrefix(u.Username, serviceAccountPrefix) || u.FederationLink != "" {
-		return false, nil
-	}
-	people, err := r.search(ctx, url.Values{"search": {`"` + u.Username + `"`}})
-	return !slices.Contains(keys(people), u.ID), err
 }
 
 func (u *userReader) rolesOf(ctx context.Context, id string, claims *mappers.Identity) error {

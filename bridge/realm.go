@@ -50,7 +50,7 @@ type Realm struct {
 	// ancestors holds a group by its id, as last seen.
 	ancestors sync.Map
 	keys      *keyring
-	// serviceAccounts holds the ids known to be those of clients, which never changes.
+	// serviceAccounts holds the ids known to be those of clients, and the known serviceLinks. Neither ever changes.
 	serviceAccounts sync.Map
 	snapshotFailed  atomic.Pointer[time.Time]
 	// jarSeen is set once a jar that reads federations has answered.

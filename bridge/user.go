@@ -8,9 +8,6 @@ import (
 	"github.com/realmsync/realmsync/reconcile"
 )
 
-// serviceAccountPrefix starts every service account's name. A person's may too.
-const serviceAccountPrefix = "service-account-"
-
 type user struct {
 	ID             string              `json:"id"`
 	Username       string              `json:"username"`

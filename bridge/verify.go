@@ -11,8 +11,6 @@ import (
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
-
-	"github.com/realmsync/realmsync/mappers"
 )
 
 // ErrToken is wrapped by the error for a token that is at fault. Any other error
@@ -108,17 +106,4 @@ func (r *Realm) RefreshKeys(ctx context.Context) error {
 	}
 	_, err := r.keys.refresh(ctx)
 	return err
-}
-
-// IsServiceAccount reports whether an id is that of a client's own user.
-func (r *Realm) IsServiceAccount(ctx context.Context, id string) (bool, error) {
-	if _, ok := r.serviceAccounts.Load(id); ok {
-		return true, nil
-	}
-	read, err := r.Read(ctx, []string{id}, mappers.Needs{})
-	if err != nil || !read[0].ServiceAccount {
-		return false, err
-	}
-	r.serviceAccounts.Store(id, true)
-	return true, nil
 }
