@@ -55,6 +55,7 @@ type Realm struct {
 	snapshotFailed  atomic.Pointer[time.Time]
 	// jarSeen is set once a jar that reads federations has answered.
 	jarSeen atomic.Bool
+	sessionChecks
 }
 
 var _ reconcile.Reader = (*Realm)(nil)
@@ -70,6 +71,7 @@ func NewRealm(o RealmOptions) *Realm {
 		return &admin{client, o.URL + at("admin", "realms", o.Name), r.tokens, semaphore.NewWeighted(width), timeout}
 	}
 	r.quick, r.bulk = lane(quickWidth, quickTimeout), lane(bulkWidth, requestTimeout)
+	r.sessions = lane(sessionWidth, sessionTimeout)
 	return r
 }
 

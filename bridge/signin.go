@@ -31,6 +31,8 @@ type Login struct {
 	Subject, Session string
 	// IDToken is what [Realm.SignOutURL] needs.
 	IDToken string
+	// RefreshToken is what [Realm.Renew] needs. It is of no use without the client's secret.
+	RefreshToken string
 }
 
 // Issuer returns the realm's URL as browsers reach it.
@@ -70,7 +72,7 @@ func (r *Realm) FinishSignIn(ctx context.Context, a Attempt, code string) (Login
 	if err == nil && (claims.Nonce != a.Nonce || claims.Sub == "") {
 		err = fmt.Errorf("%w: it is from another sign-in", ErrToken)
 	}
-	return Login{claims.Sub, claims.Sid, jwt.IDToken}, err
+	return Login{Subject: claims.Sub, Session: claims.Sid, IDToken: jwt.IDToken, RefreshToken: jwt.RefreshToken}, err
 }
 
 // SignOutURL returns where to send the browser to end its session in Keycloak, which then sends it to next.

@@ -1,14 +1,19 @@
 package console
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
+	"errors"
+	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/realmsync/realmsync/bridge"
+	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/internal/store"
 )
@@ -16,6 +21,9 @@ import (
 const (
 	sessionCookie = "session"
 	sessionLife   = 8 * time.Hour
+	// The refresh token is used once the browser has dropped renewedCookie, which lasts renewEvery.
+	refreshCookie, renewedCookie = "refresh", "renewed"
+	renewEvery                   = time.Minute
 )
 
 var base64URL = base64.RawURLEncoding
@@ -62,11 +70,51 @@ func (v *visit) openSession(realm string, login bridge.Login) error {
 	})
 	if err == nil {
 		v.setCookie(sessionCookie, secret, 0)
+		v.setCookie(refreshCookie, login.RefreshToken, 0)
+		v.setCookie(renewedCookie, "yes", renewEvery)
 	}
 	return err
 }
 
-func (v *visit) findSession() (err error) {
+// findSession refuses a session unless Keycloak says that its own still stands, since
+// Keycloak tells nobody of some endings. While Keycloak cannot be asked, the session waits.
+func (v *visit) findSession() error {
+	if err := v.loadSession(); err != nil {
+		return err
+	}
+	realm := v.realm(v.session.Realm)
+	lasts, err := realm.SessionLasts(v.ctx, bridge.Login{Subject: v.session.IdentityID, Session: v.session.SID, IDToken: v.session.IDToken})
+	switch {
+	case errors.Is(err, bridge.ErrToken):
+		return err
+	case err != nil:
+		return fmt.Errorf("%w: %w", admin.ErrUnavailable, err)
+	case !lasts:
+		v.session = store.Session{}
+		return cmp.Or(v.endSession(), errSignedOut)
+	}
+	v.renew(realm)
+	return nil
+}
+
+// renew keeps Keycloak's session from idling out under someone who opens pages. Streams and polls do not count.
+func (v *visit) renew(realm *bridge.Realm) {
+	token := v.cookie(refreshCookie)
+	opensPage := v.refused == nil && strings.Contains(v.r.Header.Get("Accept"), "text/html")
+	if !opensPage || token == "" || v.cookie(renewedCookie) != "" {
+		return
+	}
+	v.setCookie(renewedCookie, "yes", renewEvery)
+	next, err := realm.Renew(v.ctx, token)
+	if err != nil {
+		v.Log.DebugContext(v.ctx, "cannot renew a session in Keycloak", "error", err)
+		return
+	}
+	v.setCookie(refreshCookie, next, 0)
+}
+
+// loadSession reads our own record alone.
+func (v *visit) loadSession() (err error) {
 	if v.secret = v.cookie(sessionCookie); v.secret == "" {
 		return errSignedOut
 	}

@@ -108,7 +108,7 @@ func (v *visit) endSession() error {
 // signOut ends our session even if Keycloak is down. A form may lead to no other host, so a page leads on.
 func (v *visit) signOut() error {
 	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxForm)
-	if err := v.findSession(); errors.Is(err, errSignedOut) {
+	if err := v.loadSession(); errors.Is(err, errSignedOut) {
 		return v.redirect(v.link(config.SignedOutPath))
 	} else if err := cmp.Or(err, v.checkCSRF(v.r.PostFormValue("csrf"))); err != nil {
 		return err
@@ -117,6 +117,7 @@ func (v *visit) signOut() error {
 		return err
 	}
 	v.setCookie(sessionCookie, "", 0)
+	v.setCookie(refreshCookie, "", 0)
 	target, err := v.realm(v.session.Realm).SignOutURL(v.ctx, v.session.IDToken, v.base.String()+config.SignedOutPath)
 	if err != nil {
 		return v.redirect(v.link(config.SignedOutPath))
