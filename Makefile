@@ -5,6 +5,8 @@ LINT_VERSION := v2.15.0
 LINT         := $(CACHE)/golangci-lint-$(LINT_VERSION)/golangci-lint
 HELM_VERSION := v4.3.2
 HELM         := $(CACHE)/helm-$(HELM_VERSION)/helm
+TRAEFIK_VERSION := 3.7.1
+TRAEFIK      := $(CACHE)/traefik-$(TRAEFIK_VERSION)
 MVN          := mvn -B --no-transfer-progress -f keycloak-spi
 PEERS        := internal/bench/peers
 REQUIRE      := bash .ci/require
@@ -12,7 +14,7 @@ JAR          := keycloak-spi/target/realmsync-spi.jar
 # Folders are listed too, so that deleting a source rebuilds the jar.
 JAR_SOURCES  := keycloak-spi/pom.xml $(shell find keycloak-spi/src/main)
 
-.PHONY: build test test-directory lint demo bench bench-peers chaos fuzz dist check-deploy clean
+.PHONY: build test test-directory test-proxy lint demo bench bench-peers chaos fuzz dist check-deploy clean
 # The targets share Maven's output folder and apt's lock.
 .NOTPARALLEL:
 
@@ -39,10 +41,16 @@ test-directory:
 	for version in 26.7.3 26.4.7; do \
 		REALMSYNC_RIG_KEYCLOAK=$$version go test -count=1 -timeout 30m -tags directory -run '^TestDirectory' ./internal/e2e $(ARGS) || exit 1; done
 
+# Traefik is not in Debian. One on the PATH goes before the one in the cache.
+test-proxy:
+	@$(REQUIRE) go jdk maven postgresql nginx
+	@bash .ci/traefik '$(TRAEFIK)' $(TRAEFIK_VERSION)
+	PATH="$$PATH:$(TRAEFIK)/bin" go test -count=1 -tags traefik -run 'Behind(Nginx|Traefik)$$' ./internal/e2e $(ARGS)
+
 lint:
 	@$(REQUIRE) go jdk maven
 	@files=$$(gofmt -l .) && test -z "$$files" || { echo "Run gofmt -w on:" $$files >&2; exit 1; }
-	go vet -tags directory ./...
+	go vet -tags directory,traefik ./...
 	test -x '$(LINT)' || GOBIN="$$(dirname '$(LINT)')" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	'$(LINT)' run
 	cd $(PEERS) && go vet . && '$(LINT)' run --config $(CURDIR)/.golangci.yml

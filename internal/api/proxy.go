@@ -84,5 +84,5 @@ func (s *server) proxyRoute() {
 				out.Email = encode(user.Email)
 			}
 			return out, nil
-		}, status(http.StatusOK))
+		}, status(http.StatusOK), s.refuseForgedHeaders)
 }
