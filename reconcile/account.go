@@ -26,12 +26,15 @@ type accountDraft struct {
 	losses    []*loss
 	// refusal says why the account cannot have its name.
 	refusal error
+	// lacksRole says why it is not given a role that a rule has for it. The rest of it is kept as usual.
+	lacksRole error
 }
 
 // draftAccount also finds the losses that follow from changed rules. Those that
 // follow from a change in the portal have faced the guard already.
-func (t *Target) draftAccount(user *portal.User, dir *portal.Directory) *accountDraft {
-	d := &accountDraft{target: t, user: user, record: dir.Accounts[t.Name][user.ID], wanted: t.memberships(user), person: t.person(user)}
+func (t *Target) draftAccount(user *portal.User, dir *portal.Directory, refused map[offer]error) *accountDraft {
+	d := &accountDraft{target: t, user: user, record: dir.Accounts[t.Name][user.ID], person: t.person(user)}
+	d.wanted, d.lacksRole = t.memberships(user, refused)
 	d.record.Subsystem, d.record.User = t.Name, user.ID
 	d.active = user.Live() && (len(d.wanted) > 0 || !t.OnlyWithRoles)
 	if !user.Live() {

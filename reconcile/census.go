@@ -45,16 +45,20 @@ func (s sweeper) takeCensus(ctx context.Context, t *Target) (_ *census, pages []
 // draftPage drafts a page of users against the listing. It does not know whose the accounts of
 // other pages are, which bears only on users who differ anyway, and those are drafted again.
 func (s sweeper) draftPage(ctx context.Context, t *Target, page portal.Selection, c *census) (*portal.Directory, []*accountDraft, error) {
-	dir, shown, err := s.readPortal(ctx, t, page)
+	read, err := s.readPortal(ctx, t, page)
+	if err == nil {
+		err = s.checkRoles(ctx, read.roles, read.dir, false)
+	}
 	if err != nil {
 		return nil, nil, err
 	}
+	dir := read.dir
 	users := slices.Sorted(maps.Keys(dir.Users))
 	listed := c.matching(t.filter(dir, users, nil))
 	if t.Traits.Unmarked {
 		t.attribute(listed, dir, map[string]string{})
 	}
-	return dir, s.draftAccounts(t, dir, users, listed, shown), nil
+	return dir, s.draftAccounts(t, read, users, listed), nil
 }
 
 // matching returns a copy of at least the accounts that match a filter.

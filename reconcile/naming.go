@@ -12,7 +12,7 @@ import (
 
 // register is a subsystem's listed accounts, while users are matched to them.
 type register struct {
-	*Target
+	*roleBook
 	byOwner, byName map[string]*Account
 	byEmail         map[string][]*Account
 	// taken holds the names that are spoken for, and adopted the accounts that are.
@@ -58,17 +58,17 @@ func (t *Target) attribute(listed []Account, dir *portal.Directory, owners map[s
 }
 
 // draftAccounts works out, without I/O, the account that each user should have.
-func (j *job) draftAccounts(t *Target, dir *portal.Directory, users []string, listed []Account, shown *audiences) []*accountDraft {
-	r := t.register(dir, listed)
+func (j *job) draftAccounts(t *Target, read portalRead, users []string, listed []Account) []*accountDraft {
+	r := read.roles.register(read.dir, listed)
 	var drafts []*accountDraft
 	for _, id := range users {
-		user := dir.Users[id]
+		user := read.dir.Users[id]
 		if user == nil {
 			continue
 		}
-		d := t.draftAccount(user, dir)
+		d := t.draftAccount(user, read.dir, read.roles.refused)
 		if d.active {
-			d.wanted = append(d.wanted, shown.of(user)...)
+			d.wanted = append(d.wanted, read.shown.of(user)...)
 		}
 		d.current, d.proved = r.byOwner[id], t.Adopt && j.Settings().ProvesAddress(user)
 		if a := r.byName[t.key(d.record.Name)]; d.current == nil && a != nil && a.Owner == "" && a.ID == d.record.ID && !a.Protected {
@@ -89,8 +89,9 @@ func (j *job) draftAccounts(t *Target, dir *portal.Directory, users []string, li
 	return drafts
 }
 
-func (t *Target) register(dir *portal.Directory, listed []Account) register {
-	r := register{t, map[string]*Account{}, map[string]*Account{}, map[string][]*Account{}, map[string]bool{}, map[*Account]bool{}, map[string]*accountDraft{}}
+func (b *roleBook) register(dir *portal.Directory, listed []Account) register {
+	t := b.Target
+	r := register{b, map[string]*Account{}, map[string]*Account{}, map[string][]*Account{}, map[string]bool{}, map[*Account]bool{}, map[string]*accountDraft{}}
 	for i, a := range listed {
 		// Of two names that differ by case, someone else's is the one to keep clear of.
 		if other := r.byName[t.key(a.Name)]; other == nil || other.Owner != "" {
@@ -103,18 +104,12 @@ func (t *Target) register(dir *portal.Directory, listed []Account) register {
 			r.byEmail[mappers.Fold(a.Email)] = append(r.byEmail[mappers.Fold(a.Email)], &listed[i])
 		}
 	}
-	for _, rule := range t.Roles {
-		for _, role := range rule.Grant {
-			r.reserve(role)
-		}
-	}
 	return r
 }
 
 // reserve keeps a person from taking the name of a role that is yet to be created.
-// Only a tool that keeps nothing of a person has one set of names for both.
 func (r register) reserve(role string) {
-	if r.Traits.Fit == nil {
+	if r.sharesNames() {
 		r.taken[r.key(role)] = true
 	}
 }
@@ -161,6 +156,7 @@ func (r register) chooseName(d *accountDraft) {
 	for _, name := range names {
 		switch other := r.byName[r.key(name)]; {
 		case r.taken[r.key(name)]:
+		case other == nil && name != last && r.keepsFromLogins(name):
 		case other == nil || other == d.current || d.current != nil && d.current.Name == name:
 			d.name = name
 			return

@@ -23,7 +23,7 @@ func (j *job) applyAccounts(ctx context.Context, t *Target, drafts []*accountDra
 	var results, changed []*accountResult
 	var changes []AccountChange
 	for _, d := range drafts {
-		result := &accountResult{accountDraft: d, after: d.current, err: d.refusal}
+		result := &accountResult{accountDraft: d, after: d.current, err: cmp.Or(d.refusal, d.lacksRole)}
 		results = append(results, result)
 		if change, ok := d.change(); ok {
 			changes, changed = append(changes, change), append(changed, result)
@@ -94,7 +94,8 @@ func (j *job) recordAccounts(ctx context.Context, dir *portal.Directory, results
 		failure := ""
 		if r.err != nil {
 			failure = r.err.Error()
-		} else {
+		}
+		if r.err == nil || errors.Is(r.err, r.lacksRole) {
 			r.release(commit, dir)
 		}
 		record := r.recordOf(r.after, failure)

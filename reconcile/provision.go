@@ -70,13 +70,13 @@ func (j *job) eachSubsystem(fn func(*job, *Target) error) error {
 func (t *Target) turn() int { return cmp.Or(t.Traits.Batch, provisionChunk) }
 
 func (j *job) removalsFirst(ctx context.Context, t *Target, users []string) ([]string, error) {
-	dir, _, err := j.readPortal(ctx, t, portal.Selection{Users: users})
+	read, err := j.readPortal(ctx, t, portal.Selection{Users: users})
 	if err != nil {
 		return nil, err
 	}
 	var urgent, others []string
 	for _, id := range users {
-		if user := dir.Users[id]; user != nil && t.draftAccount(user, dir).urgent() {
+		if user := read.dir.Users[id]; user != nil && t.draftAccount(user, read.dir, nil).urgent() {
 			urgent = append(urgent, id)
 		} else {
 			others = append(others, id)
@@ -100,25 +100,36 @@ func (j *job) inTurns(ctx context.Context, t *Target, users []string, known *cen
 	return failure
 }
 
-// readPortal loads some users with their accounts, and who is to see the subsystem's dashboards.
-func (j *job) readPortal(ctx context.Context, t *Target, selection portal.Selection) (dir *portal.Directory, shown *audiences, err error) {
+// portalRead is some users with their accounts, and what decides their roles.
+type portalRead struct {
+	dir   *portal.Directory
+	shown *audiences
+	roles *roleBook
+}
+
+func (j *job) readPortal(ctx context.Context, t *Target, selection portal.Selection) (read portalRead, err error) {
 	selection.Accounts, selection.Subsystem = true, t.Name
-	err = j.store.View(ctx, func(tx Tx) (err error) {
-		if shown, err = j.audiences(ctx, tx, t); err == nil {
-			dir, err = tx.Load(ctx, selection)
+	err = j.store.View(ctx, func(tx Tx) error {
+		_, catalog, err := tx.Catalog(ctx)
+		if err != nil {
+			return err
+		}
+		read.roles = j.Settings().roleBook(t, catalog)
+		if read.shown, err = j.audiences(ctx, tx, t); err == nil {
+			read.dir, err = tx.Load(ctx, selection)
 		}
 		return err
 	})
-	return dir, shown, err
+	return read, err
 }
 
 // readAccounts drafts the accounts of some users.
 func (j *job) readAccounts(ctx context.Context, t *Target, users []string, known *census) (*portal.Directory, []*accountDraft, error) {
-	dir, shown, err := j.readPortal(ctx, t, portal.Selection{Users: users})
+	read, err := j.readPortal(ctx, t, portal.Selection{Users: users})
 	if err != nil {
 		return nil, nil, err
 	}
-	filter := t.filter(dir, users, known)
+	filter := t.filter(read.dir, users, known)
 	var listed []Account
 	if len(filter.Owners) > 0 {
 		if listed, err = t.Subsystem.Accounts(ctx, filter); err != nil {
@@ -130,9 +141,12 @@ func (j *job) readAccounts(ctx context.Context, t *Target, users []string, known
 		if err != nil {
 			return nil, nil, err
 		}
-		t.attribute(listed, dir, owners)
+		t.attribute(listed, read.dir, owners)
 	}
-	return dir, j.draftAccounts(t, dir, users, listed, shown), nil
+	if err := j.checkRoles(ctx, read.roles, read.dir, true); err != nil {
+		return nil, nil, err
+	}
+	return read.dir, j.draftAccounts(t, read, users, listed), nil
 }
 
 // filter selects the accounts that the users have, or could clash with.
@@ -266,7 +280,7 @@ func (d *accountDraft) pending(dir *portal.Directory) bool {
 	var probe portal.Commit
 	d.release(&probe, dir)
 	_, changes := d.change()
-	return changes || d.refusal != nil || len(probe.Released) > 0 || !d.recordOf(d.current, "").Equal(d.record)
+	return changes || d.refusal != nil || d.lacksRole != nil || len(probe.Released) > 0 || !d.recordOf(d.current, "").Equal(d.record)
 }
 
 func (d *accountDraft) release(commit *portal.Commit, dir *portal.Directory) {

@@ -17,6 +17,8 @@ type Settings struct {
 	Realms []Realm
 	// Organizations are created if they do not exist.
 	Organizations []string
+	// OpenFounding is set if any user may found an organization, and so choose its name.
+	OpenFounding bool
 	// Open sets up every user; otherwise only the entitled are. Setup is what they get.
 	Open  bool
 	Setup []mappers.Grant

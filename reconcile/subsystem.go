@@ -42,6 +42,11 @@ type Traits struct {
 	Fit func(user string, p Person) Person
 	// Batch is how many accounts the tool changes in about a second.
 	Batch int
+	// BuiltInRoles are those that the tool comes with. A final "*" stands for any ending.
+	// No name that a user chose leads to one.
+	BuiltInRoles []string
+	// HasRole reports whether a role exists. A tool that cannot tell leaves it nil, or returns [errors.ErrUnsupported].
+	HasRole func(ctx context.Context, role string) (bool, error)
 }
 
 // Person is what an account says about its user.

@@ -54,43 +54,26 @@ func (t *Target) person(user *portal.User) Person {
 	return t.Traits.Fit(user.ID, Person{user.Email, user.FirstName, user.LastName})
 }
 
-// memberships returns the roles that the rules give a user, sorted by name.
-func (t *Target) memberships(user *portal.User) []portal.Membership {
-	if !user.Live() {
-		return nil
-	}
+// memberships returns the roles that the rules give a user, sorted by name, less the offers
+// that are refused. The error says why one of the roles is missing, if any is.
+func (t *Target) memberships(user *portal.User, refused map[offer]error) ([]portal.Membership, error) {
 	var wanted []portal.Membership
-	for _, g := range append(user.Held(), portal.Grant{Grant: portal.AllUsers}) {
-		for _, rule := range t.Roles {
-			if !rule.matches(g) {
-				continue
-			}
-			for _, template := range rule.Grant {
-				wanted = append(wanted, portal.Membership{Role: expand(template, g), Because: portal.Access{Org: g.Org, Role: g.Role, Group: g.Group}})
-			}
+	var denied []offer
+	for o := range t.offers(user) {
+		if refused[o] == nil {
+			wanted = append(wanted, portal.Membership{Role: o.role, Because: o.because})
+		} else {
+			denied = append(denied, o)
 		}
 	}
 	sortMemberships(wanted)
-	return slices.CompactFunc(wanted, func(a, b portal.Membership) bool { return a.Role == b.Role })
-}
-
-// expand fills a template in one pass, so that a name which looks like a
-// placeholder stays text.
-func expand(template string, g portal.Grant) string {
-	var out strings.Builder
-	for template != "" {
-		text, rest, found := strings.Cut(template, "{")
-		out.WriteString(text)
-		name, after, closed := strings.Cut(rest, "}")
-		value, known := map[string]string{"ORG_NAME": g.Org, "ROLE_NAME": g.Role, "GROUP_NAME": g.Group}[name]
-		if template = rest; closed && known {
-			out.WriteString(value)
-			template = after
-		} else if found {
-			out.WriteByte('{')
+	wanted = slices.CompactFunc(wanted, func(a, b portal.Membership) bool { return a.Role == b.Role })
+	for _, o := range denied {
+		if _, anyway := membership(wanted, o.role); !anyway {
+			return wanted, refused[o]
 		}
 	}
-	return out.String()
+	return wanted, nil
 }
 
 func sortMemberships(list []portal.Membership) {
@@ -120,11 +103,14 @@ const AccountRefused = "The tool refused this account. An administrator can see 
 // Readiness compares our record of a user's account with what is wanted. The
 // directory must hold the user's accounts.
 func (t *Target) Readiness(user *portal.User, dir *portal.Directory) Readiness {
-	d := t.draftAccount(user, dir)
+	d := t.draftAccount(user, dir, nil)
 	r := Readiness{Name: t.Name, Status: "ready", Account: d.record.Name}
+	lacksRole := strings.HasPrefix(d.record.Failure, withheldPrefix)
 	switch {
-	case !d.active:
+	case !d.active || lacksRole && !d.record.Active:
 		r.Status, r.Account = "none", ""
+	case lacksRole:
+		// One organization's name must not keep its members from a tool that serves their others.
 	case d.record.Failure != "":
 		r.Status, r.Reason = "failed", AccountRefused
 	case !d.record.Active || slices.ContainsFunc(d.wanted, func(m portal.Membership) bool {

@@ -113,7 +113,7 @@ func (a *App) Settings(cfg *config.Config) reconcile.Settings {
 	settings := reconcile.Settings{
 		Rules: cfg.Rules, Organizations: cfg.Organizations, Open: cfg.Onboarding.Activation == config.ActivationOpen,
 		Setup: cfg.Onboarding.HandOut(), Guard: reconcile.Guard(cfg.Guard), Schedule: cfg.Sweep.Schedule, Access: cfg.Access,
-		DirectoryInterval: cfg.Keycloak.DirectoryInterval, Fingerprint: fingerprint(cfg),
+		DirectoryInterval: cfg.Keycloak.DirectoryInterval, Fingerprint: fingerprint(cfg), OpenFounding: !cfg.Onboarding.RestrictsOrgCreation(),
 	}
 	for i, r := range cfg.Keycloak.Realms {
 		settings.Realms = append(settings.Realms, reconcile.Realm{

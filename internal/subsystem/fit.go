@@ -68,6 +68,14 @@ func Filled(nameLength, emailLength int) func(string, reconcile.Person) reconcil
 	}
 }
 
+// Cleaned returns a [reconcile.Traits.Fit] for a tool that takes any email, and names of some length.
+func Cleaned(nameLength int) func(string, reconcile.Person) reconcile.Person {
+	return func(_ string, p reconcile.Person) reconcile.Person {
+		p.FirstName, p.LastName = Clean(p.FirstName, nameLength), Clean(p.LastName, nameLength)
+		return p
+	}
+}
+
 // Password returns one to throw away. Its ending satisfies rules of complexity.
 func Password() string { return rand.Text() + rand.Text() + "abcXY12!" }
 

@@ -3,6 +3,7 @@ package airflow
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -46,6 +47,7 @@ func (s *Subsystem) Traits() reconcile.Traits {
 	return reconcile.Traits{
 		Unmarked: true, FoldsNames: true, SignsInByName: true, NameRule: "at most 512 printable characters, and no /",
 		BlocksByRoles: true, Filler: "Public", Fit: subsystem.Filled(256, 512), Batch: 8 * s.Concurrency,
+		BuiltInRoles: []string{"Admin", "Op", "User", "Viewer", "Public"}, HasRole: s.hasRole,
 	}
 }
 
@@ -171,6 +173,29 @@ func (s *Subsystem) write(ctx context.Context, c reconcile.AccountChange) (id st
 		return id, err
 	}
 	return c.Name, nil
+}
+
+// hasRole reads the list, since a role with a slash in its name cannot be read alone. It needs can_read on Roles.
+func (s *Subsystem) hasRole(ctx context.Context, name string) (bool, error) {
+	for offset := 0; ; {
+		var page struct {
+			Roles []role
+			Total *int `json:"total_entries"`
+		}
+		err := s.Get(ctx, fmt.Sprintf("%s?order_by=name&limit=%d&offset=%d", roles, pageSize, offset), &page)
+		switch offset += len(page.Roles); {
+		case subsystem.Status(err) == http.StatusForbidden:
+			return false, errors.ErrUnsupported
+		case err != nil:
+			return false, err
+		case page.Total == nil:
+			return false, fmt.Errorf("%s%s did not answer with a list: check the url", s.URL, roles)
+		case slices.ContainsFunc(page.Roles, func(r role) bool { return strings.EqualFold(r.Name, name) }):
+			return true, nil
+		case len(page.Roles) == 0 || offset >= *page.Total:
+			return false, nil
+		}
+	}
 }
 
 // createRoles creates those that are missing, empty.

@@ -56,9 +56,11 @@ func (*Subsystem) Close() error { return nil }
 
 // Traits describes a program to the planner. It need not keep the owner.
 func (s *Subsystem) Traits() reconcile.Traits {
-	return reconcile.Traits{Unmarked: true, FoldsNames: true, Batch: 50 * s.Concurrency, Fit: func(_ string, p reconcile.Person) reconcile.Person {
-		return reconcile.Person{Email: p.Email, FirstName: subsystem.Clean(p.FirstName, 100), LastName: subsystem.Clean(p.LastName, 100)}
-	}}
+	return reconcile.Traits{
+		Unmarked: true, FoldsNames: true, Batch: 50 * s.Concurrency, Fit: subsystem.Cleaned(100),
+		// A program's roles are often the groups of a Unix host.
+		BuiltInRoles: []string{"root", "sudo", "wheel", "admin", "adm", "shadow", "disk", "docker", "lxd"},
+	}
 }
 
 // Names implements [reconcile.Subsystem].

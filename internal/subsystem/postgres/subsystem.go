@@ -104,4 +104,17 @@ func (s *Subsystem) Check(ctx context.Context) error {
 }
 
 // Traits describes PostgreSQL to the planner: a role's comment holds its owner, and nothing else of them.
-func (*Subsystem) Traits() reconcile.Traits { return reconcile.Traits{} }
+func (s *Subsystem) Traits() reconcile.Traits {
+	return reconcile.Traits{BuiltInRoles: builtInRoles, HasRole: s.hasRole}
+}
+
+// builtInRoles are PostgreSQL's own, and those of services that host it.
+var builtInRoles = []string{
+	"pg_*", "postgres", "rds_superuser", "rds_replication", "rds_password", "rds_iam", "rds_ad", "rdsadmin",
+	"cloudsqlsuperuser", "alloydbsuperuser", "azure_pg_admin", "neon_superuser",
+}
+
+func (s *Subsystem) hasRole(ctx context.Context, name string) (bool, error) {
+	found, err := s.Accounts(ctx, reconcile.AccountFilter{Names: []string{name}})
+	return len(found) > 0, err
+}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -134,4 +135,13 @@ func (s *Subsystem) groupsNamed(ctx context.Context, o *offer, name string, add 
 		return nil, subsystem.Permanent("%d groups have this name: rename all but one", len(known.ids))
 	}
 	return known.ids, nil
+}
+
+func (s *Subsystem) hasGroup(ctx context.Context, name string) (bool, error) {
+	o, err := s.offer(ctx)
+	if err != nil {
+		return false, err
+	}
+	found, err := search[heading](ctx, s, o, "/Groups", equals("displayName", name))
+	return slices.ContainsFunc(found, func(g heading) bool { return strings.EqualFold(g.DisplayName, name) }), err
 }

@@ -65,10 +65,11 @@ func Open(options subsystem.Options, tokenURL string, scopes []string) *Subsyste
 }
 
 // Traits describes SCIM to the planner. Another provisioner may have left an externalId, so it is not a sure mark.
-func (*Subsystem) Traits() reconcile.Traits {
-	return reconcile.Traits{Unmarked: true, FoldsNames: true, Batch: 100, Fit: func(_ string, p reconcile.Person) reconcile.Person {
-		return reconcile.Person{Email: p.Email, FirstName: subsystem.Clean(p.FirstName, 100), LastName: subsystem.Clean(p.LastName, 100)}
-	}}
+func (s *Subsystem) Traits() reconcile.Traits {
+	return reconcile.Traits{
+		Unmarked: true, FoldsNames: true, Batch: 100, Fit: subsystem.Cleaned(100),
+		BuiltInRoles: []string{"admin", "admins", "administrators"}, HasRole: s.hasGroup,
+	}
 }
 
 // Names implements [reconcile.Subsystem].

@@ -87,7 +87,7 @@ func (s *Subsystem) roleID(ctx context.Context, name string) (int, error) {
 	if id, ok := s.roles.get(name); ok {
 		return id, nil
 	}
-	found, err := list[role](ctx, s, security+"roles/", query{Columns: []string{"id", "name"}, Filters: []filter{{"name", "eq", name}}})
+	found, err := s.rolesNamed(ctx, name)
 	if err == nil && len(found) == 0 {
 		found = []role{{Name: name}}
 		err = s.Do(ctx, subsystem.Request{Method: http.MethodPost, Path: security + "roles/", Body: map[string]string{"name": name}}, &found[0])
@@ -97,6 +97,15 @@ func (s *Subsystem) roleID(ctx context.Context, name string) (int, error) {
 	}
 	s.roles.learn([]role{{found[0].ID, name}})
 	return found[0].ID, nil
+}
+
+func (s *Subsystem) rolesNamed(ctx context.Context, name string) ([]role, error) {
+	return list[role](ctx, s, security+"roles/", query{Columns: []string{"id", "name"}, Filters: []filter{{"name", "eq", name}}})
+}
+
+func (s *Subsystem) hasRole(ctx context.Context, name string) (bool, error) {
+	found, err := s.rolesNamed(ctx, name)
+	return len(found) > 0, err
 }
 
 // SetMembers implements [reconcile.Gallery].

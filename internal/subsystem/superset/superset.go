@@ -51,6 +51,7 @@ func (s *Subsystem) Traits() reconcile.Traits {
 	return reconcile.Traits{
 		Unmarked: true, FoldsNames: true, SignsInByName: true, NameRule: "at most 128 printable characters",
 		Filler: fillerRole, Fit: subsystem.Filled(64, 320), Batch: 8 * s.Concurrency,
+		BuiltInRoles: []string{adminRole, "Alpha", "Gamma", "sql_lab", "granter", "Public", fillerRole}, HasRole: s.hasRole,
 	}
 }
 
