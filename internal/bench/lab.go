@@ -20,7 +20,7 @@ const seeded = `SELECT u.id FROM user_entity u JOIN realm r ON r.id = u.realm_id
 
 // lab is the servers, with fsync on.
 type lab struct {
-	users int
+	users, large int
 	// pattern is the one mapping's, and by default the standard realm's.
 	pattern     string
 	defaultHeap bool

@@ -36,6 +36,7 @@ var benchmarks = []benchmark{
 	{"decide", (*lab).deciding},
 	{"grant", (*lab).granting},
 	{"import", (*lab).importing},
+	{"removal", (*lab).removals},
 	{"scale", (*lab).scaling},
 	{"directory", (*lab).directories},
 	{"gate", (*lab).gateCost},
@@ -43,10 +44,11 @@ var benchmarks = []benchmark{
 
 func main() {
 	users := flag.Int("users", 10_000, "the size of the standard realm")
+	large := flag.Int("large", largeRealm, "the size of the import and of the first sweep that removals must pass")
 	only := flag.String("only", "", "run just the benchmarks whose name matches this `pattern`")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := run(ctx, *users, *only)
+	err := run(ctx, &lab{users: *users, large: *large}, *only)
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -54,14 +56,13 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, users int, only string) error {
+func run(ctx context.Context, l *lab, only string) error {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	chosen, err := regexp.Compile(only)
 	if err != nil {
 		return err
 	}
-	l := &lab{users: users}
 	defer l.close()
 	if err := l.open(ctx); err != nil {
 		return err
