@@ -16,8 +16,6 @@ import (
 	"github.com/realmsync/realmsync/reconcile"
 )
 
-func unguarded(w *world) { w.settings.Guard.MaxUsers = 1_000_000 }
-
 func TestRemovalsPassAnImportAndStand(t *testing.T) {
 	w := newWorld(t)
 	ctx, root := t.Context(), w.root()
@@ -131,20 +129,45 @@ func (w *world) members() (ids, rows []string) {
 	return ids, rows
 }
 
-func TestAnImportYieldsAUsersRowToABlock(t *testing.T) {
-	w := newWorld(t, unguarded)
+func TestAnImportForManyWhoExistLeavesTheirRowsFree(t *testing.T) {
+	w := newWorld(t)
 	ids, rows := w.members()
-	p := w.pauseAt("UPDATE ON users", "NEW.id = 'u0000'")
+	p := w.pauseImports()
 	finish := p.start(importing(t.Context(), w.root(), rows...))
+	attempt := w.query(`SELECT pid ` + paused)
+	w.block(ids[1])
+	w.equal("the import's connection", w.query(`SELECT pid `+paused), attempt)
+	untouched := w.query(`SELECT xmin FROM realmsync.users WHERE id = 'u0000'`)
+	w.did(finish())
+	w.equal("the writer of a user's row", w.query(`SELECT xmin FROM realmsync.users WHERE id = 'u0000'`), untouched)
+	w.has(ids[1], "disabled", "acme:viewer", "globex:editor")
+	w.equal("where viewer_on_login stays away", w.user(ids[0]).NoViewer, []string{"globex"})
+
+	// Another import, and then a block, each go on from the version that the last has left.
+	for i := range rows {
+		rows[i] += "team"
+	}
+	w.did(importing(t.Context(), w.root(), rows...)())
+	w.block(ids[2])
+	w.has(ids[2], "disabled", "acme:viewer", "globex:editor", "globex/team")
+	w.inOrder()
+	w.settled()
+}
+
+func TestAnImportThatSetsManyUpYieldsARowToABlock(t *testing.T) {
+	w := newWorld(t)
+	ids, rows := w.members()
+	w.query(`UPDATE realmsync.users SET state = 'new' RETURNING 1`)
+	finish := w.pauseAt("UPDATE ON users", "NEW.id = 'u0000'").start(importing(t.Context(), w.root(), rows...))
 	w.block(ids[1])
 	w.did(finish())
-	w.has(ids[0], "acme:viewer", "globex:editor")
+	w.equal("active users", w.query(`SELECT count(*) FROM realmsync.users WHERE state = 'active'`), fmt.Sprint(len(ids)+newcomers))
 	w.has(ids[1], "disabled", "acme:viewer", "globex:editor")
 	w.inOrder()
 }
 
 func TestAnImportFinishesWhileItsPeopleLeave(t *testing.T) {
-	w := newWorld(t, unguarded)
+	w := newWorld(t)
 	ids, rows := w.members()
 	done := make(chan error, 1)
 	edit := importing(t.Context(), w.root(), rows...)

@@ -11,7 +11,7 @@ const (
 	// An edit takes the lock once a round of catching up meets no more than fewNews, or after maxRounds.
 	fewNews   = 20
 	maxRounds = 10
-	// yieldingAttempts is how many attempts update very many users before they take the lock, where a writer
+	// yieldingAttempts is how many attempts update the queued users before they take the lock, where a writer
 	// who needs one of those users ends them. Later ones do so under the lock, so that the edit can finish.
 	yieldingAttempts = 2
 )
@@ -66,29 +66,43 @@ func (b *bulk) writeAhead(ctx context.Context) error {
 	// The entry gets its number under the lock.
 	write(&s, "journal", `INSERT INTO journal SELECT -pg_backend_pid(), now(), users, resources FROM ROWS`, []journalRow{newJournalRow(c)})
 	saveAudit(&s, &portal.Commit{At: c.At, Changes: slices.DeleteFunc(slices.Clone(c.Changes), createsName)})
-	if err := b.queue(ctx, &s, c.Users); err != nil {
+	saveMessages(&s, c.Messages)
+	left, err := b.spare(ctx, &s, c.Users)
+	if err != nil {
 		return err
 	}
-	saveMessages(&s, c.Messages)
-	b.add(&s, c.Users)
+	b.leave(left)
+	saveNewUsers(&s, c.Users)
+	saveGrants(&s, c.Users)
 	saveAccess(&s, c, 0)
 	return b.exec(ctx, &s, c.Messages)
 }
 
-// queue leaves the rows of existing users to the holder of the lock or, if they are many, to one UPDATE.
-func (b *bulk) queue(ctx context.Context, s *statement, revisions []portal.Revision) error {
-	var rows []userRow
+// spare keeps the holder of the lock from updating very many existing users, and returns the revisions that are left to it.
+// Those whose grants alone change get a row in user_versions. The others are queued for one UPDATE.
+func (b *bulk) spare(ctx context.Context, s *statement, revisions []portal.Revision) ([]portal.Revision, error) {
+	var versions, rows, left []portal.Revision
 	for _, r := range revisions {
-		if isPlain(r) {
-			rows = append(rows, newUserRow(r.After))
+		switch {
+		case !isPlain(r):
+			left = append(left, r)
+		case onlyVersion(r):
+			versions = append(versions, r)
+		default:
+			rows = append(rows, r)
 		}
 	}
-	if b.queued = len(rows) > manyRows; !b.queued {
-		return nil
+	if len(versions) > manyRows {
+		saveVersions(s, convert(versions, func(r portal.Revision) *portal.User { return r.After }))
+	} else {
+		left = append(left, versions...)
 	}
-	insert(s, "revised", "id, "+userColumns, rows)
+	if b.queued = len(rows) > manyRows; !b.queued {
+		return append(left, rows...), nil
+	}
+	insert(s, "revised", "id, "+userColumns, convert(rows, func(r portal.Revision) userRow { return newUserRow(r.After) }))
 	_, err := b.tx.ExecContext(ctx, `CREATE TEMPORARY TABLE revised ON COMMIT DROP AS SELECT id, `+userColumns+` FROM users WITH NO DATA`)
-	return wrap("begin a large change", err)
+	return left, wrap("begin a large change", err)
 }
 
 // isPlain reports whether a revision is of an existing user, whose identities and sessions stay.
@@ -97,16 +111,13 @@ func isPlain(r portal.Revision) bool {
 		(r.After.State != portal.StateRevoked || r.Before.State == portal.StateRevoked)
 }
 
-// add writes new users and everyone's grants, and notes what is left.
-func (b *bulk) add(s *statement, revisions []portal.Revision) {
+// leave notes the revisions that have rows to write under the lock.
+func (b *bulk) leave(revisions []portal.Revision) {
 	for _, r := range revisions {
-		inQueue := b.queued && len(b.parts) == 0 && isPlain(r)
-		if !inQueue && (r.Before != nil || len(r.After.Identities) > 0) {
+		if r.Before != nil || len(r.After.Identities) > 0 {
 			b.late[r.After.ID] = r
 		}
 	}
-	saveNewUsers(s, revisions)
-	saveGrants(s, revisions)
 }
 
 // exec runs a statement, and notes the ids that it has given to its messages.

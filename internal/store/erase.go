@@ -42,6 +42,8 @@ func (t *tx) erase(ctx context.Context, c *portal.Commit) error {
 			AND EXISTS (SELECT FROM unnest($2::text[]) m WHERE strpos(what || reason, m) > 0)
 		), reported AS (
 			UPDATE accounts SET remote_id = '', name = '', failure = '' WHERE user_id = ANY($1) AND version > 0
+		), versions AS (
+			DELETE FROM user_versions WHERE user_id = ANY($1)
 		), conflicts AS (
 			UPDATE identities SET conflict = 'it clashed with a user who is erased: the next sweep settles that'
 			WHERE conflict <> '' AND EXISTS (SELECT FROM unnest($2::text[]) m WHERE strpos(conflict, m) > 0)

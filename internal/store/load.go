@@ -112,10 +112,10 @@ func (t texts) share(fields ...*string) {
 
 func (t *tx) loadUsers(ctx context.Context, s portal.Selection) (map[string]*portal.User, error) {
 	users := map[string]*portal.User{}
-	keep := func(r *userRow) { users[r.ID] = r.user() }
+	keep := func(r *loadedUser) { users[r.ID] = r.user() }
 	if s.All {
 		where, args := inRange("id", s)
-		return users, each(ctx, t, `SELECT * FROM users`+where, args, keep)
+		return users, each(ctx, t, selectUsers+where, args, keep)
 	}
 	var where conditions
 	names := pq.Array(convert(s.Names, mappers.Fold))
@@ -134,12 +134,12 @@ func (t *tx) loadUsers(ctx context.Context, s portal.Selection) (map[string]*por
 		pq.Array(convert(s.Groups, func(g portal.Access) string { return g.Org })), pq.Array(convert(s.Groups, func(g portal.Access) string { return g.Group })))
 	where.add(s.State != "", `state = ?`, s.State)
 	if s.Detached {
-		if err := each(ctx, t, `SELECT * FROM users u WHERE merged_into = '' AND NOT erased
+		if err := each(ctx, t, selectUsers+` WHERE merged_into = '' AND NOT erased
 			AND NOT EXISTS (SELECT FROM identities WHERE user_id = u.id) AND id > $1 ORDER BY id`+limit(s.Limit), []any{s.After}, keep); err != nil {
 			return nil, err
 		}
 	}
-	return users, each(ctx, t, `SELECT * FROM users WHERE `+where.any(), where.args, keep)
+	return users, each(ctx, t, selectUsers+` WHERE `+where.any(), where.args, keep)
 }
 
 // orgNamed is the spelling of the organization whose key is the argument.

@@ -41,7 +41,9 @@ func (b *bulk) redo(ctx context.Context, view *tx, changed []*portal.User) error
 	var s statement
 	saveAudit(&s, commit)
 	saveMessages(&s, commit.Messages)
-	b.add(&s, commit.Users)
+	saveNewUsers(&s, commit.Users)
+	saveGrants(&s, commit.Users)
+	b.leave(commit.Users)
 	return b.exec(ctx, &s, commit.Messages)
 }
 
@@ -56,6 +58,9 @@ func onlyUsers(c *portal.Commit) bool {
 func (b *bulk) retract(ctx context.Context, view *tx, users []string) error {
 	stored, err := view.Load(ctx, portal.Selection{Users: users})
 	if err != nil {
+		return err
+	}
+	if _, err := b.tx.ExecContext(ctx, `DELETE FROM user_versions WHERE user_id = ANY($1) AND `+ownRow, pq.Array(users)); err != nil {
 		return err
 	}
 	written, err := b.tx.Load(ctx, portal.Selection{Users: users})

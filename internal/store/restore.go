@@ -68,6 +68,7 @@ const resume = `
 		setval(pg_get_serial_sequence('holds', 'id'), (SELECT coalesce(max(id), 0) + 1 FROM holds)),
 		setval(pg_get_serial_sequence('outbox', 'id'), (SELECT coalesce(max(id), 0) + 1 FROM outbox));
 	UPDATE users SET version = version + extract(epoch FROM now())::bigint;
+	UPDATE user_versions SET version = version + extract(epoch FROM now())::bigint;
 	UPDATE accounts SET version = version + extract(epoch FROM now())::bigint WHERE version > 0;
 	ANALYZE users, identities, grants, accounts, audit`
 

@@ -12,8 +12,9 @@ func (t *tx) Roll(ctx context.Context, realm string) (roll portal.Roll, err erro
 		return roll, wrap("load seals", err)
 	}
 	rows, err := t.QueryContext(ctx, `
-		SELECT i.id, coalesce(u.id, ''), coalesce((date_part('epoch', u.updated_at) * 1e6)::bigint, 0), i.federation, i.status = 'enabled'
-		FROM identities i LEFT JOIN users u ON u.id = i.user_id WHERE i.realm = $1`, realm)
+		SELECT i.id, coalesce(u.id, ''), coalesce((date_part('epoch', coalesce(v.updated_at, u.updated_at)) * 1e6)::bigint, 0),
+			i.federation, i.status = 'enabled'
+		FROM identities i LEFT JOIN users u ON u.id = i.user_id LEFT JOIN user_versions v ON `+inForce+` WHERE i.realm = $1`, realm)
 	if err != nil {
 		return roll, wrap("list identities", err)
 	}
