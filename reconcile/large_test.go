@@ -202,19 +202,21 @@ func TestABlockPassesAMembersLargeRequest(t *testing.T) {
 }
 
 // stalled runs an edit that is too slow for the lock, and has something happen after it has read without that.
-// It returns what each run from then on has read.
+// It returns what that run has read and, if there were more, what the last has.
 func (w *world) stalled(read func(reconcile.Tx) (string, error), meanwhile func()) (seen []string) {
 	reached, resume := make(chan struct{}), make(chan struct{})
 	var group sync.WaitGroup
 	var failure error
 	group.Go(func() {
 		_, failure = w.engine.Apply(w.Context(), reconcile.Edit{Make: func(tx reconcile.Tx, _ *portal.Commit, _ portal.Policy) error {
-			if seen = append(seen, ""); len(seen) == 1 {
+			seen = append(seen, "")
+			if len(seen) == 1 {
 				// Another writer gets the lock only once this run has lost it.
 				return w.store.Update(w.Context(), func(reconcile.Tx) (*portal.Commit, error) { return &portal.Commit{}, nil })
 			}
-			var err error
-			if seen[len(seen)-1], err = read(tx); len(seen) == 2 {
+			found, err := read(tx)
+			seen[len(seen)-1] = found
+			if len(seen) == 2 {
 				close(reached)
 				<-resume
 			}
@@ -226,6 +228,9 @@ func (w *world) stalled(read func(reconcile.Tx) (string, error), meanwhile func(
 	close(resume)
 	group.Wait()
 	w.must(failure)
+	if len(seen) > 2 {
+		return []string{seen[1], seen[len(seen)-1]}
+	}
 	return seen[1:]
 }
 

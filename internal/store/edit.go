@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	// planBudget is how long an edit may plan while it has the writers' lock.
+	// planBudget is how long an edit may plan while it has the writers' lock. Each attempt that was overtaken adds as much.
 	planBudget = 50 * time.Millisecond
-	// largeAtOnce is how many large edits a process works on.
+	// These are how many slow and how many large edits a process works on.
+	slowAtOnce  = 8
 	largeAtOnce = 4
 	// maxAttempts bounds how often an edit starts afresh because others changed what it rests on.
 	maxAttempts = 6
@@ -32,9 +33,9 @@ var (
 // lock just to make sure that nothing it has read has changed.
 func (s *Store) Edit(ctx context.Context, draft reconcile.Draft) (*portal.Commit, error) {
 	e := &edit{store: s, Draft: draft}
-	err := s.writers.do(ctx, draft.Actor, func() error { return e.underLock(ctx) })
+	err := e.quickly(ctx)
 	if errors.Is(err, errSlow) {
-		err = e.repeat(ctx, e.slowly)
+		err = s.slow.do(ctx, draft.Actor, func() error { return e.repeat(ctx, e.eitherWay) })
 	}
 	if errors.Is(err, errLarge) {
 		err = s.large.do(ctx, draft.Actor, func() error { return e.repeat(ctx, e.inBulk) })
@@ -58,7 +59,11 @@ type edit struct {
 	failures int
 }
 
-// underLock plans and saves as any other writer does, but gives the lock up once that takes too much.
+// quickly plans and saves as any other writer does, but gives the lock up once that takes too much.
+func (e *edit) quickly(ctx context.Context) error {
+	return e.store.writers.do(ctx, e.Actor, func() error { return e.underLock(ctx) })
+}
+
 func (e *edit) underLock(ctx context.Context) error {
 	// Ending this context rolls the transaction back, whatever the plan is doing.
 	held, release := context.WithCancel(ctx)
@@ -68,7 +73,7 @@ func (e *edit) underLock(ctx context.Context) error {
 			return err
 		}
 		t.brief = true
-		budget := time.AfterFunc(planBudget, release)
+		budget := time.AfterFunc(planBudget*time.Duration(1+e.failures), release)
 		e.commit, err = e.Plan(t)
 		inTime := budget.Stop()
 		switch {
@@ -91,6 +96,16 @@ func (e *edit) repeat(ctx context.Context, attempt func(context.Context) error) 
 	}
 	return portal.Refuse(portal.ErrConflict, "nothing was changed: each of the %d times that this was tried, "+
 		"others changed what it rests on; try again, or split it", maxAttempts)
+}
+
+// eitherWay tries the lock again once it has been overtaken, so that a small edit on a busy machine does not starve.
+func (e *edit) eitherWay(ctx context.Context) error {
+	if e.failures > 0 {
+		if err := e.quickly(ctx); !errors.Is(err, errSlow) {
+			return err
+		}
+	}
+	return e.slowly(ctx)
 }
 
 // slowly plans without the lock, and saves under it. It never waits for a large edit.
