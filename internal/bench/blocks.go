@@ -9,6 +9,8 @@ import (
 
 	"github.com/lib/pq"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/realmsync/realmsync/internal/rig"
 )
 
 // disable is one that Keycloak has answered.
@@ -19,7 +21,6 @@ type disable struct {
 
 // during returns how long each block took, of the disables that were made while some work went on.
 func (r *leaving) during(ctx context.Context, work func(context.Context) error) (took samples, err error) {
-	r.goneAtStart = r.gone
 	group, ctx := errgroup.WithContext(ctx)
 	done, disables := make(chan struct{}), make(chan disable, leaverCount)
 	group.Go(func() error { defer close(done); return work(ctx) })
@@ -44,6 +45,23 @@ func (r *leaving) disableUntil(ctx context.Context, done <-chan struct{}, disabl
 		}
 	}
 	return errors.New("everyone has left before the work was done: run this on a quieter machine, or with a lower -large")
+}
+
+// readmit enables those who have left, so that they can leave again.
+func (r *leaving) readmit(ctx context.Context) error {
+	for _, user := range r.people[:r.gone] {
+		if err := r.realm.UpdateUser(ctx, user, map[string]any{"enabled": true}); err != nil {
+			return err
+		}
+	}
+	r.gone = 0
+	return rig.Wait(ctx, "the leavers to be back", func() error {
+		blocked, err := column(ctx, r.portal, `SELECT id FROM realmsync.users WHERE blocked <> '' LIMIT 1`)
+		if len(blocked) > 0 {
+			return errors.New("some are blocked")
+		}
+		return err
+	})
 }
 
 // awaitBlocks looks for the blocks after each commit, until there is one for each disable.

@@ -27,9 +27,9 @@ const (
 // leaving disables one person after another in Keycloak, and times each block.
 type leaving struct {
 	*lab
-	// people holds the ids of the leavers. gone counts those who have left, and goneAtStart those who had when the work began.
-	people            []string
-	gone, goneAtStart int
+	// people holds the ids of the leavers, and gone counts those who have left.
+	people []string
+	gone   int
 	// commits is told of each commit that changes a user.
 	commits *pq.Listener
 }
@@ -92,7 +92,7 @@ func (r *leaving) compare(ctx context.Context) error {
 		if c.prepare != nil {
 			err = c.prepare(ctx)
 		}
-		if err := errors.Join(err, r.settle(ctx), r.quiet(ctx)); err != nil {
+		if err := errors.Join(err, r.readmit(ctx), r.settle(ctx), r.quiet(ctx)); err != nil {
 			return err
 		}
 		busy, err := r.during(ctx, c.work)
@@ -113,7 +113,7 @@ func (r *leaving) importing(role string) func(context.Context) error {
 		for i := range r.large {
 			email := fmt.Sprintf("person-%d@example.com", i)
 			if i < leaversInFile {
-				email = leaverEmail(min(r.goneAtStart+i, leaverCount-1))
+				email = leaverEmail(i)
 			}
 			fmt.Fprintf(&text, "%s,tenant-%d,%s,team-%d\n", email, i/100, role, i%5)
 		}
