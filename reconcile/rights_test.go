@@ -1,6 +1,7 @@
 package reconcile_test
 
 import (
+	"bytes"
 	"testing"
 	"time"
 
@@ -52,6 +53,21 @@ func TestASecondRealmsWordOnAnAddressGetsNoGrant(t *testing.T) {
 	editor := desk.Manual{Org: "acme", Role: "editor"}
 	w.refused("link_by_email", func() (reconcile.Plan, error) { return w.root().Grant(w.Context(), "cfo@example.com", editor) })
 	w.did(w.root().Grant(w.Context(), "cfo", editor))
+
+	t.Log("an export names such an owner by id, and a merge proves nothing")
+	owned := desk.Registration{Ref: access.Ref{Type: "dashboard", ID: "d"}, Fields: desk.Fields{Owner: new("cfo")}}
+	w.did(w.root().Register(w.Context(), []desk.Registration{owned}))
+	var exported bytes.Buffer
+	write, err := w.root().ExportAccess(w.Context(), false)
+	w.must(err)
+	w.must(write(&exported))
+	w.did(w.root().ImportAccess(w.Context(), "access.yaml", &exported, false))
+	w.kc.in("mal", viewer)
+	w.sweep()
+	w.did(w.root().Merge(w.Context(), "cfo", "mal"))
+	w.refused("link_by_email", func() (reconcile.Plan, error) {
+		return w.root().Grant(w.Context(), "cfo@example.com", desk.Manual{Org: "acme", Role: "viewer"})
+	})
 }
 
 func TestAChosenUsernameNeverStandsForSomeoneElsesID(t *testing.T) {

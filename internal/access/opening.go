@@ -1,7 +1,6 @@
 package access
 
 import (
-	"maps"
 	"slices"
 	"strings"
 
@@ -21,12 +20,9 @@ func (s State) container(r *Resource) *Resource {
 	return &Resource{}
 }
 
-func (s State) pooled(collections []string) (rules []Rule) {
-	for _, name := range collections {
-		c, _ := s.Collection(name)
-		rules = append(rules, c.Rules...)
-	}
-	return rules
+func (s State) rulesOf(collection string) []Rule {
+	c, _ := s.Collection(collection)
+	return c.Rules
 }
 
 // Openings finds the actions that a change could allow to someone who was not allowed them. It goes
@@ -37,106 +33,123 @@ type Openings struct {
 
 	application *opening
 	containers  map[[2]Ref]opening
-	pools       map[[2]string]opening
-	tags        map[groupKey]bool
+	collections map[[2]string]opening
+	// tags holds each organization and tag that a group reaches afterwards, and whether some group is new to it.
+	tags map[groupKey]bool
 }
 
 // opening is the difference between two lists of rules.
 type opening struct {
-	// opened holds what a new allowance, or a denial that is gone, is about. owned holds what a new owner would change.
-	opened, owned map[topic]bool
+	// opened holds what a new allowance, or a denial that is gone, is about. The others
+	// hold what is allowed to a new owner, and what was denied to the old one.
+	opened, toOwner, fromOwner topics
 }
 
 type topic struct{ action, resourceType string }
 
-func openingOf(before, after []Rule) opening {
-	var o opening
-	note := func(rules, others []Rule, effect string) {
-		if len(rules) == 0 {
-			return
-		}
-		if o.opened == nil {
-			o = opening{map[topic]bool{}, map[topic]bool{}}
-		}
-		stays := make(map[Rule]bool, len(others))
-		for _, r := range others {
+type topics map[topic]bool
+
+func (t topics) cover(action, resourceType string) bool {
+	return t[topic{action, ""}] || t[topic{action, resourceType}]
+}
+
+func openingOf(before, after []Rule) (o opening) {
+	if len(before)+len(after) > 0 {
+		o = opening{topics{}, topics{}, topics{}}
+		o.note(after, before, Allow, o.toOwner)
+		o.note(before, after, Deny, o.fromOwner)
+	}
+	return o
+}
+
+// note adds the rules with an effect that the others lack.
+func (o opening) note(rules, others []Rule, effect string, owned topics) {
+	stays := make(map[Rule]bool, len(others))
+	for _, r := range others {
+		stays[r] = true
+		// To confine an allowance opens nothing.
+		if r.MembersOnly = true; r.Effect == Allow {
 			stays[r] = true
 		}
-		for _, r := range rules {
-			if t := (topic{r.Action, r.Type}); r.Effect == effect {
-				o.opened[t] = o.opened[t] || !stays[r]
-				o.owned[t] = o.owned[t] || r.Who == "owner"
-			}
+	}
+	for _, r := range rules {
+		if r.Effect == effect && !stays[r] {
+			o.opened[topic{r.Action, r.Type}] = true
+		}
+		if r.Effect == effect && r.Who == "owner" {
+			owned[topic{r.Action, r.Type}] = true
 		}
 	}
-	note(after, before, Allow)
-	note(before, after, Deny)
-	maps.DeleteFunc(o.opened, func(_ topic, opened bool) bool { return !opened })
-	return o
 }
 
 // Opens reports whether going from one list of rules to another could allow anyone anything more.
 func Opens(before, after []Rule) bool { return len(openingOf(before, after).opened) > 0 }
 
-// Of returns, sorted, the actions that are opened on a resource which both states have.
-func (o *Openings) Of(ref Ref) (actions []string) {
+// Of returns those of [Schema.Powers] that are opened on a resource which both states have. To create one beside it is not its own matter.
+func (o *Openings) Of(ref Ref) []string {
 	was, is := o.Before.Resources[ref], o.After.Resources[ref]
-	k := o.After.types[ref.Type]
-	if k == nil {
-		return nil
-	}
 	everything := was.Org != is.Org || o.Retyped(ref.Type)
 	steps := o.steps(was, is)
-	newOwner := was.Owner != is.Owner && is.Owner != ""
-	opens := func(action, resourceType string) bool {
-		return everything || slices.ContainsFunc(steps, func(step opening) bool {
-			all, one := topic{action, ""}, topic{action, resourceType}
-			return step.opened[all] || step.opened[one] || newOwner && (step.owned[all] || step.owned[one])
-		})
-	}
-	for action := range k.actions {
-		if action != Create && opens(action, k.Name) || action == Access && o.shows(was, is) {
-			actions = append(actions, action)
+	return slices.DeleteFunc(o.After.Powers(ref.Type), func(power string) bool {
+		action, about := power, ref.Type
+		if made, creates := strings.CutPrefix(power, creating); creates && o.After.types[made].Container != ref.Type {
+			return true
+		} else if creates {
+			action, about = Create, made
 		}
-	}
-	if slices.ContainsFunc(k.contents, func(inside *kind) bool { return opens(Create, inside.Name) }) {
-		actions = append(actions, Create)
-	}
-	slices.Sort(actions)
-	return actions
+		opened := slices.ContainsFunc(steps, func(step opening) bool {
+			owners := is.Owner != "" && step.toOwner.cover(action, about) || was.Owner != "" && step.fromOwner.cover(action, about)
+			return step.opened.cover(action, about) || was.Owner != is.Owner && owners
+		})
+		return !everything && !opened && (action != Access || !o.shows(was, is))
+	})
 }
 
 // steps compares each place where rules about a resource stand.
 func (o *Openings) steps(was, is *Resource) []opening {
 	if o.application == nil {
 		o.application = new(openingOf(o.Before.Rules(), o.After.Rules()))
-		o.containers, o.pools = map[[2]Ref]opening{}, map[[2]string]opening{}
+		o.containers, o.collections = map[[2]Ref]opening{}, map[[2]string]opening{}
 	}
 	from, to := o.Before.container(was), o.After.container(is)
 	move := [2]Ref{from.Ref, to.Ref}
 	if _, done := o.containers[move]; !done {
 		o.containers[move] = openingOf(from.Rules, to.Rules)
 	}
-	return []opening{openingOf(was.Rules, is.Rules), o.containers[move], o.pool(was, is), o.pool(from, to), *o.application}
+	return slices.Concat([]opening{openingOf(was.Rules, is.Rules), o.containers[move], *o.application}, o.pooled(was, is), o.pooled(from, to))
 }
 
-func (o *Openings) pool(was, is *Resource) opening {
-	key := [2]string{strings.Join(was.Collections, "\n"), strings.Join(is.Collections, "\n")}
-	if _, done := o.pools[key]; !done {
-		o.pools[key] = openingOf(o.Before.pooled(was.Collections), o.After.pooled(is.Collections))
+// pooled compares each collection that a resource stays in, joins or leaves.
+func (o *Openings) pooled(was, is *Resource) (steps []opening) {
+	if len(was.Collections)+len(is.Collections) == 0 {
+		return nil
 	}
-	return o.pools[key]
+	sides := map[string][2]string{}
+	for side, names := range [][]string{was.Collections, is.Collections} {
+		for _, name := range names {
+			key := sides[name]
+			key[side] = name
+			sides[name] = key
+		}
+	}
+	for _, key := range sides {
+		if _, done := o.collections[key]; !done {
+			o.collections[key] = openingOf(o.Before.rulesOf(key[0]), o.After.rulesOf(key[1]))
+		}
+		steps = append(steps, o.collections[key])
+	}
+	return steps
 }
 
 // shows reports whether a resource turns public, or comes to share a tag with a group.
 func (o *Openings) shows(was, is *Resource) bool {
 	return is.Public && !was.Public || slices.ContainsFunc(is.Tags, func(tag string) bool {
-		return !slices.Contains(was.Tags, tag) || o.newTags()[groupKey{mappers.Fold(is.Org), mappers.Fold(tag)}]
+		newly, reached := o.reachedTags()[groupKey{mappers.Fold(is.Org), mappers.Fold(tag)}]
+		return newly || reached && !slices.Contains(was.Tags, tag)
 	})
 }
 
-// newTags holds each organization and tag that a group comes to reach.
-func (o *Openings) newTags() map[groupKey]bool {
+func (o *Openings) reachedTags() map[groupKey]bool {
 	if o.tags != nil {
 		return o.tags
 	}
@@ -146,9 +159,8 @@ func (o *Openings) newTags() map[groupKey]bool {
 		for _, org := range append([]string{key.org}, g.spans...) {
 			reached := old != nil && (org == key.org || slices.Contains(old.spans, org))
 			for _, tag := range g.tags {
-				if !reached || !slices.Contains(old.tags, tag) {
-					o.tags[groupKey{org, tag}] = true
-				}
+				at := groupKey{org, tag}
+				o.tags[at] = o.tags[at] || !reached || !slices.Contains(old.tags, tag)
 			}
 		}
 	}

@@ -3,7 +3,7 @@ package access
 import "slices"
 
 // Widens reports whether a group's members could be shown more rows under its next policies. Rows are
-// selected by any policy, so only a group's first policies, and further filters in one, narrow.
+// selected by any policy, so only further filters narrow, and the first policies of someone who has no other.
 func Widens(before, after []Policy) bool {
 	if len(before) == 0 {
 		return false

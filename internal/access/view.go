@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
@@ -53,11 +52,6 @@ func (s *Schema) Type(name string) (Type, bool) {
 		return k.Type, true
 	}
 	return Type{}, false
-}
-
-// ActionsOf returns a type's actions, sorted.
-func (s *Schema) ActionsOf(name string) []string {
-	return slices.Sorted(maps.Keys(cmp.Or(s.types[name], &kind{}).actions))
 }
 
 // Collection returns a collection.

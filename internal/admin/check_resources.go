@@ -18,20 +18,44 @@ func (c *check) resources(ctx context.Context) error {
 	if c.holdsAll() {
 		return nil
 	}
-	e, err := c.effects(ctx)
+	e, err := c.findEffects(ctx)
 	if err != nil || len(e.After.Resources) == 0 {
 		return err
 	}
 	if err := c.keepsWall(e); err != nil {
 		return err
 	}
-	before, after := c.modelIn(e.Before, c.caller.user), c.modelIn(e.After, e.caller)
+	v := &review{check: c, effects: e, lifts: map[access.Ref]bool{}}
+	v.was, v.is = c.modelIn(e.Before, c.caller.user), c.modelIn(e.After, e.callerAfter)
+	v.disown()
 	for _, ref := range slices.SortedFunc(maps.Keys(e.After.Resources), compareRefs) {
-		if err := c.judge(c.giftsOn(ref, e, before, after)...); err != nil {
+		if err := c.judge(v.giftsOn(ref)...); err != nil {
 			return err
 		}
 	}
 	return c.judge(e.gifts...)
+}
+
+// review asks about the caller, before and after a commit.
+type review struct {
+	*check
+	*effects
+	was, is *access.Model
+	// lifts remembers [review.mayLift].
+	lifts map[access.Ref]bool
+}
+
+// disown takes from the caller each new resource that they could not have created, as in an import.
+func (v *review) disown() {
+	for changed := true; changed; {
+		changed = false
+		for _, r := range v.created {
+			q := access.Question{User: r.Owner, Action: access.Create, Resource: r.Ref, Container: r.Container, Org: cmp.Or(r.Org, mappers.Instance)}
+			if r.Owner != "" && !v.was.Decide(q, v.At).Allowed {
+				r.Owner, changed = "", true
+			}
+		}
+	}
 }
 
 func compareRefs(a, b access.Ref) int {
@@ -45,55 +69,67 @@ func (c *check) modelIn(state access.State, caller *portal.User) *access.Model {
 	return m
 }
 
-// giftsOn returns the actions on one resource that others could gain, and those that the caller would.
-func (c *check) giftsOn(ref access.Ref, e *effects, before, after *access.Model) (gifts []gift) {
-	opened, name := e.Of(ref), c.nameOf(ref, e, before)
-	if !e.probes[ref] {
-		for _, action := range opened {
-			gifts = append(gifts, gift{way: byRule, what: action + " on " + name, held: func(at time.Time) bool {
-				return before.Power(c.caller.user.ID, ref, action, at, c.mayLift).Allowed
+// giftsOn returns the powers over one resource that others could gain, and those that the caller would.
+func (v *review) giftsOn(ref access.Ref) (gifts []gift) {
+	opened, name := v.Of(ref), v.nameOf(ref)
+	if !v.probes[ref] {
+		for _, power := range opened {
+			gifts = append(gifts, gift{way: byRule, what: power + " on " + name, held: func(at time.Time) bool {
+				// Whoever could share it only for now must leave nothing behind, whatever else they hold.
+				shares := v.before(ref, access.Permissions, v.At, nil).Allowed
+				outlasts := shares && !v.before(ref, access.Permissions, at, nil).Allowed
+				return !outlasts && v.before(ref, power, at, v.mayLift).Allowed
 			}})
 		}
 	}
-	if e.probes[ref] || e.callerLoses {
-		opened = after.ActionsOf(ref.Type)
+	if v.probes[ref] || v.callerLoses {
+		opened = v.is.Powers(ref.Type)
 	}
-	for _, action := range opened {
-		if c.gainsAction(ref, action, e, before, after) {
-			gifts = append(gifts, gift{way: byRule, what: action + " on " + name, toCaller: true})
+	for _, power := range opened {
+		if slices.ContainsFunc(v.moments, func(at time.Time) bool { return v.gains(ref, power, at) }) {
+			gifts = append(gifts, gift{way: byRule, what: power + " on " + name, toCaller: true})
 		}
 	}
 	return gifts
 }
 
-// gainsAction reports whether the caller would be allowed something, now or once a grant has ended, that
-// they were not. Taking back a denial that is theirs to write, and does not name them, is no gain.
-func (c *check) gainsAction(ref access.Ref, action string, e *effects, before, after *access.Model) bool {
-	id := c.caller.user.ID
-	return slices.ContainsFunc(e.moments, func(at time.Time) bool {
-		next := after.Power(id, ref, action, at, nil)
-		if !next.Allowed || before.Power(id, ref, action, at, nil).Allowed {
-			return false
-		}
-		undenied := before.Power(id, ref, action, at, c.mayLift)
-		return e.callerLoses || !undenied.Allowed || !undenied.SameGround(next)
-	})
+func (v *review) before(ref access.Ref, power string, at time.Time, waives func(access.Ref) bool) access.Decision {
+	return v.was.Power(v.caller.user.ID, ref, power, at, waives)
 }
 
-// mayLift reports whether the rules of a place are the caller's to change. For a
-// resource's own that is the action permissions, which the operation has asked for.
-func (c *check) mayLift(place access.Ref) bool {
-	if collection, ok := c.schema.Collection(place.ID); ok && place.Type == access.CollectionPlace {
-		return c.caller.mayEdit(collection) == nil
+// gains reports whether the caller would have a power that they had not, or would once they lifted the denials
+// that they may. Lifting one is no gain where it only kept from them what their role or their ownership gives.
+func (v *review) gains(ref access.Ref, power string, at time.Time) bool {
+	if v.before(ref, power, at, nil).Allowed {
+		return false
 	}
-	return place.Type != "" || c.caller.NeedRuleAdmin() == nil
+	undenied, next := v.before(ref, power, at, v.mayLift), v.is.Power(v.caller.user.ID, ref, power, at, nil)
+	if !next.Allowed {
+		return !undenied.Allowed && v.is.Power(v.caller.user.ID, ref, power, at, v.mayLift).Allowed
+	}
+	return v.callerLoses || !undenied.Allowed || !undenied.SameGround(next) || !next.Inherent()
+}
+
+// mayLift reports whether the rules of a place are the caller's to change.
+func (v *review) mayLift(place access.Ref) bool {
+	may, known := v.lifts[place]
+	if known {
+		return may
+	}
+	if collection, ok := v.schema.Collection(place.ID); ok && place.Type == access.CollectionPlace {
+		may = v.caller.mayEdit(collection) == nil
+	} else {
+		may = v.caller.NeedRuleAdmin() == nil || v.before(place, access.Permissions, v.At, nil).Allowed
+	}
+	v.lifts[place] = may
+	return may
 }
 
 // nameOf words a resource for a refusal, which names nothing of another organization.
-func (c *check) nameOf(ref access.Ref, e *effects, before *access.Model) string {
-	if e.probes[ref] {
+func (v *review) nameOf(ref access.Ref) string {
+	if v.probes[ref] {
 		return "any " + ref.Type + " to come"
-	} else if !before.Inside(c.caller.user.ID, e.Before.Resources[ref].Org, c.At) {
+	} else if !v.was.Inside(v.caller.user.ID, v.Before.Resources[ref].Org, v.At) {
 		return "a resource of another organization"
 	}
 	return ref.String()

@@ -18,6 +18,7 @@ func (c *check) groups(context.Context) error {
 	}
 	before, after := portal.CarriersOf(c.schema.Definitions), portal.CarriersOf(c.Definitions)
 	mine := c.caller.user.Targets()
+	restricted, callerRestricted := c.restrictions(mine)
 	var gifts []gift
 	for _, g := range slices.Concat(c.schema.Definitions.Groups, c.Definitions.Groups) {
 		group := mappers.Grant{Org: g.Org, Group: g.Name}
@@ -28,13 +29,30 @@ func (c *check) groups(context.Context) error {
 		if len(added(was.Tags, is.Tags, mappers.Fold)) > 0 {
 			gifts = append(gifts, forGood(byRule, "a tag for "+group.String(), g.Org, access.EditGroups))
 		}
-		if access.Widens(was.Policies, is.Policies) {
-			rows := forGood(byRule, "the rows that the data policies of "+group.String()+" hide", g.Org, access.EditGroups)
-			rows.toCaller = mine[group.Target()]
+		// A first policy adds rows for whoever has another group's.
+		loosens, first := access.Widens(was.Policies, is.Policies), len(was.Policies) == 0 && len(is.Policies) > 0
+		if loosens || first && (restricted[g.Org] || restricted[mappers.Instance] || g.Org == mappers.Instance && len(restricted) > 0) {
+			rows := forGood(byRule, "more rows through the data policies of "+group.String(), g.Org, access.EditGroups)
+			rows.toCaller = mine[group.Target()] && (loosens || callerRestricted)
 			gifts = append(gifts, rows)
 		}
 	}
 	return c.judge(gifts...)
+}
+
+// restrictions returns the organizations where data policies apply, and whether the caller has any.
+func (c *check) restrictions(mine map[string]bool) (orgs map[string]bool, caller bool) {
+	orgs = map[string]bool{}
+	for _, g := range c.schema.Definitions.Groups {
+		if len(g.Policies) == 0 {
+			continue
+		}
+		caller = caller || mine[mappers.Grant{Org: g.Org, Group: g.Name}.Target()]
+		for _, org := range append([]string{g.Org}, g.Spans...) {
+			orgs[org] = true
+		}
+	}
+	return orgs, caller
 }
 
 // added returns the entries of after whose keys before lacks.

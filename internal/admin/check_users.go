@@ -129,21 +129,24 @@ func (c *check) isNamed(ctx context.Context, user string) (bool, error) {
 	return c.named[user], err
 }
 
-// escapes are the gifts of leaving what restricts: an identity leaves a user who is kept
-// out, or the caller a group whose data policies narrow what they see.
+// escapes are the gifts of leaving what restricts: an identity leaves a user who is kept out,
+// or the caller leaves their own user, or a group whose data policies narrow what they see.
 func (c *check) escapes(r portal.Revision) (gifts []gift) {
-	if r.Before == nil {
+	if r.Before == nil || c.holdsAll() {
 		return nil
 	}
+	own := c.isCaller(r.Before)
 	for _, id := range c.Unlinked {
-		if r.Before.Identity(id.Key) != nil && !r.Before.Admitted() {
-			gifts = append(gifts, forGood(byIdentity, "a fresh start for identity "+id.Key.String(), mappers.Instance, access.EditUsers))
+		if r.Before.Identity(id.Key) != nil && (own || !r.Before.Admitted()) {
+			fresh := forGood(byIdentity, "a fresh start for identity "+id.Key.String(), mappers.Instance, access.EditUsers)
+			fresh.toCaller = own
+			gifts = append(gifts, fresh)
 		}
 	}
-	if !c.isCaller(r.Before) || !r.After.Live() || c.holdsAll() {
+	if !own || !r.After.Live() {
 		return gifts
 	}
-	for _, g := range r.Before.Beyond(r.After) {
+	for _, g := range c.caller.user.Beyond(r.After) {
 		if g.Group != "" && len(c.schema.Carried(g.Org, g.Group).Policies) > 0 {
 			gifts = append(gifts, gift{way: byGroup, what: "the rows that the data policies of " + g.Grant.String() + " hide", toCaller: true})
 		}

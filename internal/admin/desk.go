@@ -50,8 +50,6 @@ type Session struct {
 	// provision waits for the subsystems after a change.
 	provision bool
 	rehearsal bool
-	// actingAs is how a service named the user whom it acts for.
-	actingAs string
 }
 
 // Rehearsal returns a session whose edits, and decisions on holds, only say what they would change.

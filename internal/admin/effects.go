@@ -19,8 +19,10 @@ type effects struct {
 	access.Openings
 	// probes marks the made-up ones, which stand for resources that are registered later.
 	probes map[access.Ref]bool
-	// caller is as the commit leaves them. callerLoses is set if they lose a role or a group, which a denial may name.
-	caller      *portal.User
+	// created holds the new ones as Before has them: bare, and the caller's.
+	created []*access.Resource
+	// callerAfter lacks what the commit takes from the caller. callerLoses is set if that is anything, which a denial may name.
+	callerAfter *portal.User
 	callerLoses bool
 	// moments are now, and the end of each of the caller's grants.
 	moments []time.Time
@@ -30,8 +32,8 @@ type effects struct {
 	orgs map[string]bool
 }
 
-func (c *check) effects(ctx context.Context) (*effects, error) {
-	e := &effects{probes: map[access.Ref]bool{}, orgs: map[string]bool{}, caller: c.caller.user, moments: []time.Time{c.At}}
+func (c *check) findEffects(ctx context.Context) (*effects, error) {
+	e := &effects{probes: map[access.Ref]bool{}, orgs: map[string]bool{}, callerAfter: c.caller.user, moments: []time.Time{c.At}}
 	e.Before.Schema, e.After.Schema = c.schema, c.after
 	c.noteCaller(e)
 	probes := c.noteDefinitions(e)
@@ -44,6 +46,7 @@ func (c *check) effects(ctx context.Context) (*effects, error) {
 		r := &c.Resources[i]
 		if e.After.Resources[r.Ref] = r; stored[r.Ref] == nil {
 			stored[r.Ref] = c.bare(*r, r.Org)
+			e.created = append(e.created, stored[r.Ref])
 			e.gifts = append(e.gifts, gift{way: byCreating, what: r.Ref.String(), toCaller: true})
 		}
 	}
@@ -69,12 +72,12 @@ func (c *check) noteCaller(e *effects) {
 	}
 	// What they gain by grants is judged with the users.
 	lost := c.Users[i].Before.Beyond(c.Users[i].After)
-	e.caller = c.caller.user.Clone()
-	e.caller.State, e.caller.Blocked = c.Users[i].After.State, c.Users[i].After.Blocked
+	e.callerAfter = c.caller.user.Clone()
+	e.callerAfter.State, e.callerAfter.Blocked = c.Users[i].After.State, c.Users[i].After.Blocked
 	for _, g := range lost {
 		if g.Until.IsZero() || g.Until.After(c.At) {
-			e.caller.Grants = slices.DeleteFunc(e.caller.Grants, func(own portal.Grant) bool { return own.Target() == g.Target() })
-			e.callerLoses = e.caller.Live()
+			e.callerAfter.Grants = slices.DeleteFunc(e.callerAfter.Grants, func(own portal.Grant) bool { return own.Key() == g.Key() })
+			e.callerLoses = e.callerAfter.Live()
 			e.reach(append([]string{g.Org}, c.schema.Carried(g.Org, g.Group).Spans...)...)
 		}
 	}

@@ -23,8 +23,12 @@ type Manual struct {
 
 // Grant gives a user a role or a group by hand. Giving it again changes its end.
 func (s Session) Grant(ctx context.Context, ref string, m Manual) (reconcile.Plan, error) {
-	return s.manual(ctx, ref, m, func(d *draft, user *portal.User, g mappers.Grant) error {
-		return cmp.Or(s.keepsManual(), d.give(user, g, m.Until))
+	return s.manual(ctx, ref, m, func(d *draft, g mappers.Grant) (*portal.User, error) {
+		user, err := d.open(ref)
+		if err != nil {
+			return nil, err
+		}
+		return user, cmp.Or(s.keepsManual(), d.give(user, g, m.Until))
 	})
 }
 
@@ -52,22 +56,28 @@ func (d *draft) give(user *portal.User, g mappers.Grant, until time.Time) error 
 // Ungrant takes away a grant that is manual or stale, or came from setup or
 // viewer_on_login. One that a rule would give back is refused.
 func (s Session) Ungrant(ctx context.Context, ref string, m Manual) (reconcile.Plan, error) {
-	return s.manual(ctx, ref, m, func(d *draft, user *portal.User, g mappers.Grant) error {
-		if scope, _ := d.scope(access.EditUsers); !holdsWithin(user, scope) {
-			return portal.Refuse(portal.ErrNotFound, "%.80q does not hold %s, nor anything else there", ref, g)
+	return s.manual(ctx, ref, m, func(d *draft, g mappers.Grant) (*portal.User, error) {
+		scope, _ := d.scope(access.EditUsers)
+		if found := d.dir.Lookup(ref); found != nil && !holdsWithin(found, scope) {
+			return nil, portal.Refuse(portal.ErrNotFound, "%.80q does not hold %s, nor anything else there", ref, g)
 		}
-		return cmp.Or(d.mayHandle(g, d.At), user.Take(g))
+		user, err := d.open(ref)
+		if err != nil {
+			return nil, err
+		}
+		return user, cmp.Or(d.mayHandle(g, d.At), user.Take(g))
 	})
 }
 
-func (s Session) manual(ctx context.Context, ref string, m Manual, fn func(*draft, *portal.User, mappers.Grant) error) (reconcile.Plan, error) {
+// manual saves the user whom fn returns.
+func (s Session) manual(ctx context.Context, ref string, m Manual, fn func(*draft, mappers.Grant) (*portal.User, error)) (reconcile.Plan, error) {
 	return s.edit(ctx, portal.Ref(ref), func(d *draft) error {
-		g, badGrant := m.resolve(d.Known, false)
-		user, badUser := d.open(ref)
-		if err := cmp.Or(d.need(m.Org, access.EditUsers), badGrant, badUser); err != nil {
+		g, err := m.resolve(d.Known, false)
+		if err := cmp.Or(d.need(m.Org, access.EditUsers), err); err != nil {
 			return err
 		}
-		if err := fn(d, user, g); err != nil {
+		user, err := fn(d, g)
+		if err != nil {
 			return err
 		}
 		d.save(user, "")

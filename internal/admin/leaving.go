@@ -28,6 +28,11 @@ func (s Session) editPair(ctx context.Context, fromRef, toRef string, fn func(d 
 // Merge makes two users one. The first one's id and names redirect to the second.
 func (s Session) Merge(ctx context.Context, fromRef, intoRef string) (reconcile.Plan, error) {
 	return s.editPair(ctx, fromRef, intoRef, func(d *draft, from, into *portal.User) error {
+		// A redirect has no realm, so it keeps only a verification that counts.
+		from.EmailVerified = d.settings.ProvesAddress(from)
+		if !into.InKeycloak() && from.InKeycloak() {
+			into.EmailVerified = d.settings.ProvesAddress(into)
+		}
 		if err := cmp.Or(d.notSelf(from), d.nothingHeld(from, into), into.Absorb(from)); err != nil {
 			return err
 		}

@@ -96,20 +96,26 @@ func (s Session) Unlock(ctx context.Context, ref access.Ref) (reconcile.Plan, er
 	})
 }
 
-// endJob releases the locks of a resource that is being deleted, if that is a job.
-func (d *draft) endJob(ctx context.Context, ref access.Ref) error {
+// endJob releases the locks of a resource that is being deleted, if that is a job. It returns
+// the changes that the caller is not to hear of, since they are in another organization.
+func (d *draft) endJob(ctx context.Context, m *access.Model, ref access.Ref) (hidden []portal.Change, err error) {
 	if ref.Type != access.JobType {
-		return nil
+		return nil, nil
 	}
 	locked, err := d.tx.Resources(ctx, store.ResourceFilter{Job: ref.ID})
 	for _, r := range locked {
-		if r.Ref != ref {
-			d.Record(d.origin, lockChange(portal.LockRelease, &r, "the job has ended"))
-			r.Lock = nil
-			d.Resources = append(d.Resources, r)
+		if r.Ref == ref {
+			continue
 		}
+		release := lockChange(portal.LockRelease, &r, "the job has ended")
+		if !d.inside(m, r.Org) {
+			hidden = append(hidden, release)
+		}
+		d.Record(d.origin, release)
+		r.Lock = nil
+		d.Resources = append(d.Resources, r)
 	}
-	return err
+	return hidden, err
 }
 
 func lockChange(action portal.Action, r *access.Resource, reason string) portal.Change {

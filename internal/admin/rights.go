@@ -16,7 +16,9 @@ type rights struct {
 	// service is a client listed under api.services, which may ask about any user.
 	service bool
 	user    *portal.User
-	schema  *access.Schema
+	// actingAs is how a service named the user whom it acts for.
+	actingAs string
+	schema   *access.Schema
 }
 
 // current drops the grants that have ended since the last write.

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -59,6 +60,36 @@ func (d *draft) idIsFree(ctx context.Context, org string) error {
 	resources, err := d.tx.Resources(ctx, store.ResourceFilter{Named: org, Limit: 1})
 	if len(resources) > 0 {
 		return conflict("the name %s is taken, as the id of a resource: choose another", org)
+	}
+	return err
+}
+
+// shadowsNothing refuses a local caller a new container under the id of a resource in another organization that
+// it could hold, since a question about creating beside that would then mean the container. A service chooses its own ids.
+func (d *draft) shadowsNothing(ctx context.Context, list []access.Resource, stored map[access.Ref]*access.Resource) error {
+	if !d.local() || d.actingAs != "" {
+		return nil
+	}
+	holds := map[string][]string{}
+	for _, t := range d.schema.Types() {
+		holds[t.Container] = append(holds[t.Container], t.Name)
+	}
+	orgs := map[access.Ref]string{}
+	for _, r := range list {
+		for _, name := range holds[r.Type] {
+			if stored[r.Ref] == nil {
+				orgs[access.Ref{Type: name, ID: r.ID}] = r.Org
+			}
+		}
+	}
+	if len(orgs) == 0 {
+		return nil
+	}
+	namesakes, err := d.tx.Resources(ctx, store.ResourceFilter{Refs: slices.Collect(maps.Keys(orgs))})
+	for _, r := range namesakes {
+		if r.Org != "" && r.Org != orgs[r.Ref] {
+			return conflict("the id %s is taken, by a %s: choose another", r.ID, r.Type)
+		}
 	}
 	return err
 }

@@ -10,21 +10,21 @@ import (
 // RolePermissionsAdmin is the role in instance that edits roles and rules.
 const RolePermissionsAdmin = "permissions-admin"
 
-// Beyond returns the user's grants that another user, who may be nil, does not have for as long.
-// A dormant grant counts as had.
+// Beyond returns the user's grants that another user, who may be nil, does not have for as long from
+// the same source: one by hand outlives the mapping that gives the same. A dormant grant counts as had.
 func (u *User) Beyond(other *User) []Grant {
 	if other == nil {
 		return slices.Clone(u.Grants)
 	}
 	longest := make(map[string]Grant, len(other.Grants))
 	for _, g := range other.Grants {
-		target := g.Target()
-		if best, ok := longest[target]; !ok || g.Lasts(best.Until) {
-			longest[target] = g
+		key := g.Key()
+		if best, ok := longest[key]; !ok || g.Lasts(best.Until) {
+			longest[key] = g
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(u.Grants), func(g Grant) bool {
-		had, ok := longest[g.Target()]
+		had, ok := longest[g.Key()]
 		return ok && had.Lasts(g.Until)
 	})
 }
