@@ -15,8 +15,11 @@ import (
 )
 
 // sweepChunk is how many users a sweep writes in one transaction, or up to a page
-// when it has very many. Hints wait for at most one of these.
+// when it has very many and nobody else is at work. Hints wait for at most one of these.
 const sweepChunk = 250
+
+// busyFor is how long a sweep keeps to small transactions once another read of Keycloak has begun.
+const busyFor = 2 * time.Second
 
 const maxWidth = 4
 
@@ -169,8 +172,13 @@ func (s sweeper) realm(ctx context.Context, b batch) error {
 
 // applyListed applies identities as they were listed.
 func (s sweeper) applyListed(ctx context.Context, b batch, changed []*Identity) error {
-	again, done := errand{}, 0
-	for chunk := range slices.Chunk(changed, min(max(sweepChunk, len(changed)/50), surveyPage)) {
+	again, others := errand{}, traffic{ticket: b.fence}
+	for done := 0; done < len(changed); {
+		size := min(max(sweepChunk, len(changed)/50), surveyPage)
+		if others.busy(ctx, s.store) {
+			size = sweepChunk
+		}
+		chunk := changed[done:min(done+size, len(changed))]
 		more, err := s.apply(ctx, b.of(chunk))
 		if err != nil {
 			return err
@@ -180,4 +188,19 @@ func (s sweeper) applyListed(ctx context.Context, b batch, changed []*Identity) 
 		s.progress("updating users of realm "+b.realm.Name, done, len(changed))
 	}
 	return s.cycle(ctx, b.realm.Name, again)
+}
+
+// traffic tells whether others, in any process, are reading Keycloak and so about to write. Each takes a ticket first.
+type traffic struct {
+	ticket int64
+	seen   time.Time
+}
+
+func (t *traffic) busy(ctx context.Context, store Store) bool {
+	ticket, err := store.Ticket(ctx)
+	if err != nil || ticket > t.ticket+1 {
+		t.seen = time.Now()
+	}
+	t.ticket = ticket
+	return time.Since(t.seen) < busyFor
 }
