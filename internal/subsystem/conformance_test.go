@@ -190,6 +190,7 @@ func TestEveryTypeConforms(t *testing.T) {
 				{"case 16: an empty tool is filled", (*suite).fill},
 				{"an account follows its user", (*suite).lifeCycle},
 				{"cases 19 and 21: drift is repaired, and roles given by hand stay", (*suite).drift},
+				{"a name that a user chose reaches no role of another's", (*suite).chosenNames},
 				{"a crash after the tool's write", (*suite).crash},
 				{"case 13: odd details cost nobody their account", (*suite).oddDetails},
 				{"case 17: adoption", (*suite).adoption},

@@ -111,7 +111,7 @@ func leastSupersetAccount(t *testing.T, server *rig.Tool) {
 
 func leastAirflowAccount(t *testing.T, server *rig.Tool) {
 	var actions []object
-	for _, p := range [][2]string{{"can_read", "Users"}, {"can_create", "Users"}, {"can_edit", "Users"}, {"can_create", "Roles"}} {
+	for _, p := range [][2]string{{"can_read", "Users"}, {"can_create", "Users"}, {"can_edit", "Users"}, {"can_read", "Roles"}, {"can_create", "Roles"}} {
 		actions = append(actions, object{"action": object{"name": p[0]}, "resource": object{"name": p[1]}})
 	}
 	server.Must(t, "POST", "/auth/fab/v1/roles", object{"name": "Provisioner", "actions": actions}, nil)
