@@ -154,6 +154,23 @@ func TestAnImportForManyWhoExistLeavesTheirRowsFree(t *testing.T) {
 	w.settled()
 }
 
+func TestTheGateLearnsOfAnImportThatLeftAUsersRowAlone(t *testing.T) {
+	w := newWorld(t)
+	ids, rows := w.members()
+	revision := func() string {
+		text, err := w.store.Revisions().Revision(t.Context(), "main", ids[0])
+		w.must(err)
+		return text
+	}
+	// The first creates a group for its newcomers, which changes every revision.
+	w.did(importing(t.Context(), w.root())())
+	before := revision()
+	w.did(importing(t.Context(), w.root(), rows...)())
+	if revision() == before {
+		t.Error("the revision is the same, so a token would keep the old claim")
+	}
+}
+
 func TestAnImportThatSetsManyUpYieldsARowToABlock(t *testing.T) {
 	w := newWorld(t)
 	ids, rows := w.members()

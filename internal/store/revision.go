@@ -8,8 +8,9 @@ import (
 )
 
 const selectRevision = `
-	SELECT concat_ws(' ', (SELECT version FROM catalog), u.id, date_part('epoch', u.updated_at))
-	FROM identities i JOIN users u ON u.id = i.user_id WHERE i.realm = $1 AND i.id = $2`
+	SELECT concat_ws(' ', (SELECT version FROM catalog), u.id, date_part('epoch', coalesce(v.updated_at, u.updated_at)))
+	FROM identities i JOIN users u ON u.id = i.user_id LEFT JOIN user_versions v ON ` + inForce + `
+	WHERE i.realm = $1 AND i.id = $2`
 
 // Revisions says in one round trip whether a user has changed. It is safe for concurrent use.
 type Revisions struct {
