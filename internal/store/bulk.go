@@ -11,9 +11,6 @@ const (
 	// An edit takes the lock once a round of catching up meets no more than fewNews, or after maxRounds.
 	fewNews   = 20
 	maxRounds = 10
-	// yieldingAttempts is how many attempts update the queued users before they take the lock, where a writer
-	// who needs one of those users ends them. Later ones do so under the lock, so that the edit can finish.
-	yieldingAttempts = 2
 )
 
 // bulk writes a large commit in one transaction, nearly all of it before it takes the writers' lock.
@@ -35,12 +32,9 @@ type bulk struct {
 }
 
 func (b *bulk) run(ctx context.Context) error {
-	yields := b.failures < yieldingAttempts
-	steps := []func(context.Context) error{b.begin, b.writeAhead, b.follow, b.writeNames}
-	if yields {
-		steps = append(steps, b.updateQueued, b.follow)
-	}
-	for _, step := range append(steps, b.lock, b.updateQueued, b.finish) {
+	// A writer who needs one of the queued users ends the attempt, however often that happens: a block must not wait.
+	steps := []func(context.Context) error{b.begin, b.writeAhead, b.follow, b.writeNames, b.updateQueued, b.follow, b.lock, b.finish}
+	for _, step := range steps {
 		if err := step(ctx); err != nil {
 			return err
 		}

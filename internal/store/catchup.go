@@ -148,6 +148,8 @@ func (r *reads) changedUsers(ctx context.Context, t *tx, n news) (changed []*por
 			if key, err := portal.ParseKey(mark.ID); err != nil || r.identities[key] {
 				return nil, errOvertaken
 			}
+		case mark.Type == holdMark && r.holds:
+			return nil, errOvertaken
 		case r.users[mark.ID] && (mark.Type == holdMark || r.accounts):
 			ids[mark.ID] = true
 		}

@@ -183,10 +183,3 @@ func each[Row any](ctx context.Context, t *tx, query string, args []any, fn func
 	}
 	return rows.Err()
 }
-
-// VerifiedEmails implements [Tx].
-func (t *tx) VerifiedEmails(ctx context.Context) (map[string]string, error) {
-	emails := map[string]string{}
-	err := each(ctx, t, `SELECT id, email FROM users WHERE email_verified AND email <> ''`, nil, func(r *userRow) { emails[r.ID] = r.Email })
-	return emails, wrap("load emails", err)
-}

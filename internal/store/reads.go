@@ -22,7 +22,8 @@ type reads struct {
 	identities map[portal.Key]bool
 	// searches holds the selections that go by more than those.
 	searches []portal.Selection
-	accounts bool
+	// accounts is set if those of the users were read, and holds if every hold was.
+	accounts, holds bool
 
 	resources map[access.Ref]bool
 	filters   []ResourceFilter

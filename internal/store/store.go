@@ -88,8 +88,6 @@ type Tx interface {
 	Resources(ctx context.Context, filter ResourceFilter) ([]access.Resource, error)
 	// Whole returns the whole access model.
 	Whole(ctx context.Context) (*Delta, error)
-	// VerifiedEmails returns those of the users who have one, by id.
-	VerifiedEmails(ctx context.Context) (map[string]string, error)
 }
 
 // Read runs fn on one consistent, read-only snapshot.

@@ -55,10 +55,9 @@ func (w watchedTx) anything() *tx {
 
 func (w watchedTx) Whole(ctx context.Context) (*Delta, error) { return w.anything().Whole(ctx) }
 
-func (w watchedTx) Holds(ctx context.Context) ([]portal.Hold, error) { return w.anything().Holds(ctx) }
-
-func (w watchedTx) VerifiedEmails(ctx context.Context) (map[string]string, error) {
-	return w.anything().VerifiedEmails(ctx)
+func (w watchedTx) Holds(ctx context.Context) ([]portal.Hold, error) {
+	w.reads.holds = true
+	return w.tx.Holds(ctx)
 }
 
 func (w watchedTx) Roll(ctx context.Context, realm string) (portal.Roll, error) {
