@@ -5,7 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"io"
-	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/realmsync/realmsync/internal/access"
@@ -75,22 +75,50 @@ func marshal(value any) []byte {
 	return bytes.TrimSpace(data.Bytes())
 }
 
-var (
-	jsonPart = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|[,:]`)
-	// plain matches what every YAML parser takes as text without quotes, but for special.
-	plain   = regexp.MustCompile(`^[A-Za-z][\w.@-]*$`)
-	special = regexp.MustCompile(`(?i)^(null|true|false|yes|no|on|off|y|n)$`)
-)
-
-// Flow returns a value as one line of YAML.
+// Flow returns a value as one line of YAML: its JSON, with spaces, and without the quotes that no parser needs.
 func Flow(value any) string {
-	return jsonPart.ReplaceAllStringFunc(string(marshal(value)), func(part string) string {
-		if len(part) == 1 {
-			return part + " "
+	data := marshal(value)
+	var out strings.Builder
+	out.Grow(len(data))
+	for i := 0; i < len(data); i++ {
+		switch data[i] {
+		case ',', ':':
+			out.WriteByte(data[i])
+			out.WriteByte(' ')
+		case '"':
+			quoted := data[i : i+quotedLength(data[i:])]
+			i += len(quoted) - 1
+			if text := quoted[1 : len(quoted)-1]; isPlain(text) {
+				quoted = text
+			}
+			out.Write(quoted)
+		default:
+			out.WriteByte(data[i])
 		}
-		if text := strings.TrimSuffix(part[1:], `"`); plain.MatchString(text) && !special.MatchString(text) {
-			return text
+	}
+	return out.String()
+}
+
+// quotedLength returns that of the JSON string at the start of data, with its quotes.
+func quotedLength(data []byte) int {
+	end := 1
+	for ; data[end] != '"'; end++ {
+		if data[end] == '\\' {
+			end++
 		}
-		return part
-	})
+	}
+	return end + 1
+}
+
+var keywords = []string{"null", "true", "false", "yes", "no", "on", "off", "y", "n"}
+
+// isPlain reports whether every YAML parser takes a text as just that without quotes.
+func isPlain(text []byte) bool {
+	for i, c := range text {
+		letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
+		if !letter && (i == 0 || strings.IndexByte("0123456789_.@-", c) < 0) {
+			return false
+		}
+	}
+	return len(text) > 0 && (len(text) > len("false") || !slices.Contains(keywords, strings.ToLower(string(text))))
 }
