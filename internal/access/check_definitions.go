@@ -54,8 +54,8 @@ func (c *Checker) sizes(d *Definitions) bool {
 	c.within("custom_permissions", len(d.CustomPermissions), maxEntries)
 	c.within("permission_groups", len(d.PermissionGroups), maxEntries)
 	c.within("roles", len(d.Roles), maxEntries)
-	c.within("groups", len(d.Groups), maxEntries)
-	c.within("collections", len(d.Collections), maxEntries)
+	c.within("groups", mostInOne(d.Groups, func(g Group) string { return g.Org }), maxEntries)
+	c.within("collections", mostInOne(d.Collections, func(c Collection) string { return c.Org }), maxEntries)
 	for i, t := range d.Types {
 		c.within(item("resource_types", i)+".actions", len(t.Actions), maxLabels)
 	}
@@ -63,6 +63,17 @@ func (c *Checker) sizes(d *Definitions) bool {
 		c.fault("roles", "the roles have %d permissions between them, and the limit is %d; use wildcards, or fewer roles", held, maxHeld)
 	}
 	return len(c.Faults) == before
+}
+
+// mostInOne counts the entries of the organization that has most, so that none can use up another's room.
+func mostInOne[T any](list []T, orgOf func(T) string) (most int) {
+	counts := map[string]int{}
+	for _, entry := range list {
+		org := mappers.Fold(orgOf(entry))
+		counts[org]++
+		most = max(most, counts[org])
+	}
+	return most
 }
 
 func countHeld(d *Definitions) (held int) {

@@ -63,3 +63,18 @@ func TestADecisionAllocatesNothing(t *testing.T) {
 		t.Errorf("got %t with %v allocations", allowed, n)
 	}
 }
+
+func TestNoOrganizationUsesUpAnothersRoomForCollections(t *testing.T) {
+	d := &access.Definitions{}
+	for i := range 10_000 {
+		d.Collections = append(d.Collections, access.Collection{Name: fmt.Sprint("c", i), Org: "a"})
+	}
+	for org, want := range map[string]int{"a": 1, "b": 0} {
+		next, checker := d.Clone(), access.Checker{Catalog: orgs}
+		next.Collections = append(next.Collections, access.Collection{Name: "more", Org: org})
+		checker.Definitions(access.Config{}, next)
+		if len(checker.Faults) != want {
+			t.Errorf("one more in %s: got %v, want %d faults", org, checker.Faults, want)
+		}
+	}
+}
