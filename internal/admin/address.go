@@ -25,7 +25,7 @@ func (d *draft) unprovenIn(selection portal.Selection) map[string]string {
 
 // unverified tells the id only to a caller who could look it up.
 func (d *draft) unverified(address, id string) error {
-	const cause = "has the address %.80q and never verified it, or only in a realm without link_by_email: "
+	const cause = "has the address %.80q and never verified it, or only in a realm that lacks link_by_email: "
 	if d.operator || d.service || d.May(mappers.Instance, access.ViewUsers) {
 		return invalid("user %s "+cause+"if they are the one you mean, give that id", id, address)
 	}

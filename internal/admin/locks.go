@@ -77,11 +77,12 @@ func (d *draft) newLock(ctx context.Context, l Locking) (*access.Lock, error) {
 // launcher breaks it, as a permissions admin does any.
 func (s Session) Unlock(ctx context.Context, ref access.Ref) (reconcile.Plan, error) {
 	return s.editResource(ctx, ref, func(d *draft, m *access.Model, r access.Resource) error {
-		own := d.user != nil && r.Lock != nil && d.user.ID == r.Lock.User
+		if !r.Lock.Holds(d.At) {
+			return nil
+		}
+		own := d.user != nil && d.user.ID == r.Lock.User
 		if !own && !d.inside(m, r.Org) {
 			return forbid("%s belongs to another organization, and you hold no lock on it", ref)
-		} else if !r.Lock.Holds(d.At) {
-			return nil
 		}
 		action := portal.LockBreak
 		if own && r.Lock.Job == "" || d.service && r.Lock.Job != "" {

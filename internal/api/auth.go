@@ -86,7 +86,9 @@ func (s *server) verify(ctx context.Context, raw string) (key portal.Key, servic
 		return key, nil, fmt.Errorf("%w: it is for another client; add %q to the realm's audiences", bridge.ErrToken, token.Client)
 	}
 	if listed(token.Client) {
-		owns := func(ctx context.Context, id string) (bool, error) { return s.Realms[i].IsServiceOf(ctx, token.Client, id) }
+		owns := func(ctx context.Context, id string) (bool, error) {
+			return s.Realms[i].IsServiceOf(ctx, token.Client, id)
+		}
 		service = &admin.Service{Client: token.Client, Owns: owns}
 	}
 	return portal.Key{Realm: realm.Name, ID: token.Subject}, service, nil

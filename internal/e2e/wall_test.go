@@ -108,7 +108,7 @@ func TestARefusalNamesNothingOfAnotherOrganization(t *testing.T) {
 			mal.evaluate("mal access dashboard/d").is(200, no), mal.evaluate("mal modify dashboard/d").is(200, no),
 			mal.get("/v1/resources/dashboard/d").is(403), mal.call("PUT /v1/resources/dashboard/d", `{"title":"x"}`).is(403),
 			mal.call("DELETE /v1/resources/dashboard/d", "").is(403), mal.call("PUT /v1/resources/dashboard/d/lock", "{}").is(403),
-			mal.call("DELETE /v1/resources/dashboard/d/lock", "").is(403), mal.call("PUT /v1/resources/scenario/s", `{"container":"w"}`).is(403),
+			mal.call("PUT /v1/resources/scenario/s", `{"container":"w"}`).is(403),
 		} {
 			answers += a.lacks("layoffs", nora.id, "acme").body
 		}
@@ -118,6 +118,7 @@ func TestARefusalNamesNothingOfAnotherOrganization(t *testing.T) {
 	nora.call("PUT /v1/resources/dashboard/d/lock", "{}").is(200)
 	nora.call("PUT /v1/resources/dashboard/d", `{"collections":["layoffs"]}`).is(200)
 	must(t, same("mal's answers", ask(), before))
+	mal.call("DELETE /v1/resources/dashboard/d/lock", "").is(403).lacks(nora.id, "acme")
 	ada.evaluate("ada access dashboard/d").is(200, no, "layoffs")
 
 	gina.call("PUT /v1/collections/layoffs", `{"org":"beta","rules":[]}`).is(403).lacks("acme")

@@ -43,12 +43,12 @@ func (u *User) Above(other *User) bool {
 // Proves reports whether a name that leads to the user may be taken to mean them. Anyone can type an
 // address, so that counts only if an admin chose it, or if it is their email and provesEmail says so.
 func (u *User) Proves(name string, provesEmail func(*User) bool) bool {
-	folded := mappers.Fold(name)
+	redirected := func(r Redirect) bool { return r.ID == name || r.EmailVerified && mappers.SameAddress(name, r.Email) }
 	switch {
 	case name == u.ID || !strings.Contains(name, "@"):
 		return true
-	case u.OwnUsername && folded == mappers.Fold(u.Username), u.TookIn(name):
+	case u.OwnUsername && mappers.SameAddress(name, u.Username), slices.ContainsFunc(u.Redirects, redirected):
 		return true
 	}
-	return folded == mappers.Fold(u.Email) && provesEmail(u)
+	return mappers.SameAddress(name, u.Email) && provesEmail(u)
 }

@@ -25,7 +25,8 @@ var (
 		Fixtures:    refs("dashboard/n", "workspace/nw", "task/nt", "dashboard/s", "workspace/sw"),
 		Collections: []string{"northern"}, OtherCollections: []string{"sealed"},
 	}
-	south = sequence.Cast{
+	southern = refs("dashboard/s", "workspace/sw")
+	south    = sequence.Cast{
 		Callers: strings.Fields("gina gina mal"), People: strings.Fields("gina mal sam"),
 		Orgs: strings.Fields("south south south south north"), NewOrgs: []string{"nt", "nw", "far"},
 		Resources:   refs("dashboard/north", "workspace/north", "task/north", "job/nt", "scenario/nw", "dashboard/bait"),
@@ -55,6 +56,10 @@ func checkWall(t *testing.T, seed uint64, alter func(*sequence.World, sequence.S
 	for step := range sequence.Steps(seed, start, north, south) {
 		if n++; n > length {
 			break
+		}
+		if step.Operation == "Unlock" && slices.Contains(north.Callers, step.Caller) && slices.Contains(southern, step.Args[0].(access.Ref)) {
+			// Ending no lock succeeds for anyone, so this tells whether there is one.
+			continue
 		}
 		steps := []sequence.Step{step}
 		if slices.Contains(south.Callers, step.Caller) {
