@@ -18,6 +18,8 @@ type Edit struct {
 	// is stored. It returns the edit for just what concerns those, and the ids of the users whose planned
 	// changes that replaces. It reports false if their change bears on the rest.
 	Part func(changed []*portal.User) (part Edit, replaced []string, ok bool)
+	// Adds is set if it takes nothing away. Large ones of that kind wait apart, and so ahead of no removal.
+	Adds bool
 	// DryRun stores nothing.
 	DryRun bool
 	// Provision waits for the subsystems, which otherwise follow through the daemon.
@@ -82,7 +84,8 @@ func (j *job) edit(ctx context.Context, edit Edit) (commit *portal.Commit, err e
 }
 
 func (j *job) draftOf(ctx context.Context, edit Edit) Draft {
-	draft := Draft{Actor: edit.Origin.Actor, Plan: func(tx Tx) (*portal.Commit, error) { return j.draft(ctx, tx, edit) }}
+	draft := Draft{Actor: edit.Origin.Actor, Adds: edit.Adds}
+	draft.Plan = func(tx Tx) (*portal.Commit, error) { return j.draft(ctx, tx, edit) }
 	if edit.Part != nil {
 		draft.Part = func(changed []*portal.User) (Draft, []string, bool) {
 			part, replaced, ok := edit.Part(changed)

@@ -323,3 +323,49 @@ func TestABlockPassesReadersWhoHaveEveryConnection(t *testing.T) {
 	reading.Wait()
 	w.block("ada")
 }
+
+// staff is a group that is too large to change under the lock, and carries the role editor.
+func (w *world) staff() (ids []string, carry func(role string) (reconcile.Plan, error)) {
+	if testing.Short() {
+		w.Skip("it needs thousands of users")
+	}
+	ids = w.crowd(2100, "/teams/acme/staff")
+	root := w.root()
+	carry = func(role string) (reconcile.Plan, error) {
+		return root.Carry(w.Context(), "acme", "staff", func(c *access.Carried) { c.Role = role })
+	}
+	w.did(carry("editor"))
+	return ids, carry
+}
+
+const editors = `SELECT count(*) FROM realmsync.grants WHERE role = 'editor'`
+
+func TestALargeGroupLosesItsRoleWhileItsMembersChange(t *testing.T) {
+	w := newWorld(t)
+	ids, carry := w.staff()
+	done := make(chan error, 1)
+	go func() { _, err := carry(""); done <- err }()
+	for i := 0; len(done) == 0 && i < len(ids); i++ {
+		w.hint(login(ids[i]))
+		w.kc.in(fmt.Sprint("joiner", i), "/teams/acme/staff")
+		w.hint(changed(fmt.Sprint("joiner", i)))
+	}
+	w.must(<-done)
+	w.equal("editors", w.query(editors), "0")
+	w.inOrder()
+}
+
+func TestALargeRemovalPassesItsOwnCallersImport(t *testing.T) {
+	w := newWorld(t)
+	ids, carry := w.staff()
+	finish := w.pauseImports().start(importing(t.Context(), w.root()))
+	w.did(carry(""))
+	w.equal("editors", w.query(editors), "0")
+	w.did(finish())
+
+	t.Log("a change by hand then lets no version go back")
+	version := w.user(ids[0]).Version
+	w.query(`UPDATE realmsync.users SET updated_at = now() WHERE id = 'u0000' RETURNING 1`)
+	w.block(ids[0])
+	w.equal("the block's version", w.user(ids[0]).Version, version+1)
+}

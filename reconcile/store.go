@@ -52,6 +52,7 @@ type editStore interface {
 type Draft struct {
 	// Actor's edits take turns with everyone else's.
 	Actor string
+	Adds  bool
 	Plan  func(Tx) (*portal.Commit, error)
 	Part  func(changed []*portal.User) (part Draft, replaced []string, ok bool)
 }

@@ -16,18 +16,50 @@ import (
 
 // Carry sets what a group carries for its members. fn gets what it carries now.
 func (s Session) Carry(ctx context.Context, org, name string, fn func(*access.Carried)) (reconcile.Plan, error) {
-	return s.redefine(ctx, func(d *draft, next *access.Definitions) error {
-		g, err := Manual{Org: org, Group: name}.resolve(d.Known, false)
+	var before, after portal.Carriers
+	var group mappers.Grant
+	edit := s.editOf(ctx, portal.Selection{}, func(d *draft) (err error) {
+		group, err = Manual{Org: org, Group: name}.resolve(d.Known, false)
 		if err := cmp.Or(d.need(org, access.EditGroups), err); err != nil {
 			return err
 		}
-		group := access.Group{Org: g.Org, Name: g.Group}
-		if i := access.Index(next.Groups, group.Label()); i >= 0 {
-			group = next.Groups[i]
-			next.Groups = slices.Delete(next.Groups, i, i+1)
+		next := d.schema.Definitions.Clone()
+		setCarried(next, access.Group{Org: group.Org, Name: group.Group}, fn)
+		before = d.policy.Carriers
+		_, err = d.define(ctx, next, nil, refuseFaults)
+		after = d.policy.Carriers
+		return err
+	})
+	// A large group's members go on logging in and leaving, which must not keep its role from being taken.
+	edit.Part = func(changed []*portal.User) (reconcile.Edit, []string, bool) {
+		var ids []string
+		for _, user := range changed {
+			ids = append(ids, user.ID)
 		}
-		if fn(&group.Carried); accessfile.Flow(group.Carried) != "{}" {
-			next.Groups = append(next.Groups, group)
+		// Who else is an owner or an instance admin is a question about everyone.
+		leads := slices.ContainsFunc(before.Roles(group), func(g mappers.Grant) bool { return g.Role == portal.RoleOwner || g.Org == mappers.Instance })
+		callerChanged := s.user != nil && slices.Contains(ids, s.user.ID)
+		return s.carryFor(ctx, ids, after), ids, !leads && !callerChanged
+	}
+	return s.apply(ctx, edit)
+}
+
+func setCarried(d *access.Definitions, group access.Group, fn func(*access.Carried)) {
+	if i := access.Index(d.Groups, group.Label()); i >= 0 {
+		group = d.Groups[i]
+		d.Groups = slices.Delete(d.Groups, i, i+1)
+	}
+	if fn(&group.Carried); accessfile.Flow(group.Carried) != "{}" {
+		d.Groups = append(d.Groups, group)
+	}
+}
+
+// carryFor is the edit that gives some users what their groups are to carry.
+func (s Session) carryFor(ctx context.Context, ids []string, carriers portal.Carriers) reconcile.Edit {
+	return s.editOf(ctx, portal.Selection{Users: ids}, func(d *draft) error {
+		d.policy.Carriers = carriers
+		for _, id := range ids {
+			d.save(d.dir.Users[id].Clone(), "")
 		}
 		return nil
 	})

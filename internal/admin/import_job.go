@@ -29,6 +29,7 @@ func (j *importJob) whole(ctx context.Context) reconcile.Edit {
 		all[i] = i
 	}
 	edit := j.edit(ctx, all)
+	edit.Adds = true
 	edit.Part = func(changed []*portal.User) (reconcile.Edit, []string, bool) {
 		rows, replaced, ok := j.concerning(changed)
 		return j.edit(ctx, rows), replaced, ok

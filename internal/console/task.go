@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -62,8 +63,10 @@ func (c *console) runTask(task store.Task, a action, s admin.Session, in input) 
 	in.progress("waiting for other work", 0, 0)
 	result := make(chan *progress)
 	go func() {
-		c.turns <- struct{}{}
-		defer func() { <-c.turns }()
+		if !slices.Contains(removing, in.Get("action")) {
+			c.turns <- struct{}{}
+			defer func() { <-c.turns }()
+		}
 		in.progress("working", 0, 0)
 		r, err := a.perform(c.life, s, in)
 		p := &progress{Finished: true, Report: r}

@@ -37,8 +37,12 @@ func (s *Store) Edit(ctx context.Context, draft reconcile.Draft) (*portal.Commit
 	if errors.Is(err, errSlow) {
 		err = s.slow.do(ctx, draft.Actor, func() error { return e.repeat(ctx, e.eitherWay) })
 	}
+	large := s.large
+	if draft.Adds {
+		large = s.imports
+	}
 	if errors.Is(err, errLarge) {
-		err = s.large.do(ctx, draft.Actor, func() error { return e.repeat(ctx, e.inBulk) })
+		err = large.do(ctx, draft.Actor, func() error { return e.repeat(ctx, e.inBulk) })
 	}
 	if err != nil {
 		return nil, err

@@ -34,7 +34,7 @@ type Store struct {
 	// no number of readers keeps a removal waiting for a connection.
 	reserved, tickets *sqlx.DB
 	// These bound how many connections writers take.
-	writers, slow, large *queue
+	writers, slow, large, imports *queue
 
 	catalog atomic.Pointer[catalog]
 	// stirs counts the entries of the journal that this process has made or heard of.
@@ -49,7 +49,7 @@ func Open(ctx context.Context, url string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{writers: newQueue(writersAtOnce), slow: newQueue(slowAtOnce), large: newQueue(largeAtOnce)}
+	s := &Store{writers: newQueue(writersAtOnce), slow: newQueue(slowAtOnce), large: newQueue(largeAtOnce), imports: newQueue(largeAtOnce)}
 	s.connector.current.Store(first)
 	s.db, s.reserved, s.tickets = s.newPool(maxConnections), s.newPool(0), s.newPool(ticketConnections)
 	if err := s.db.PingContext(ctx); err != nil {
