@@ -101,9 +101,10 @@ func (v *visit) findSession() error {
 func (v *visit) renew(realm *bridge.Realm) {
 	token := v.cookie(refreshCookie)
 	opensPage := v.refused == nil && strings.Contains(v.r.Header.Get("Accept"), "text/html")
-	if !opensPage || token == "" || v.cookie(renewedCookie) != "" {
+	if !opensPage || token == "" || v.renewed || v.cookie(renewedCookie) != "" {
 		return
 	}
+	v.renewed = true
 	v.setCookie(renewedCookie, "yes", renewEvery)
 	next, err := realm.Renew(v.ctx, token)
 	if err != nil {

@@ -17,6 +17,9 @@ import (
 // visit is one request. Templates reach it as .V.
 type visit struct {
 	*console
+	// renewed keeps a request from spending one refresh token twice.
+	renewed bool
+
 	ctx context.Context
 	w   http.ResponseWriter
 	r   *http.Request
