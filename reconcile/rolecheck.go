@@ -122,11 +122,15 @@ func (c *roleCheck) check(o offer) error {
 	if why := c.spokenFor(o); why != "" {
 		return o.withhold(why)
 	}
-	if err := c.predates(o); err != nil {
-		return err
+	err := c.predates(o)
+	if err == nil {
+		c.record(o.claim(o.because.Org))
 	}
-	c.record(o.claim(o.because.Org))
-	return nil
+	if o.vouched {
+		// It gets even a role that was there before, but makes no claim to that, which would pass to a founder.
+		return nil
+	}
+	return err
 }
 
 func (c *roleCheck) record(claim portal.RoleClaim) {
@@ -138,8 +142,10 @@ func (c *roleCheck) record(claim portal.RoleClaim) {
 // it. That is recorded with no organization, so that the refusal outlasts open founding.
 func (c *roleCheck) predates(o offer) error {
 	noted := slices.ContainsFunc(c.claims[roleKey(o.role)], func(claim portal.RoleClaim) bool { return claim.Org == "" })
-	if c.hasRole == nil || !c.openFounding && !noted || o.vouched || c.lists(o.because.Org) {
+	if c.hasRole == nil || !c.openFounding && !noted || c.lists(o.because.Org) {
 		return nil
+	} else if noted && o.vouched {
+		return o.withhold(whyForeign)
 	}
 	switch has, err := c.hasRole(o.role); {
 	case errors.Is(err, errors.ErrUnsupported) && o.template.fixed() == 0:

@@ -145,6 +145,41 @@ func TestKeycloaksOrganizationGetsARoleThatWasMadeByHand(t *testing.T) {
 	w.role(ada, "LOGIN §west_read")
 }
 
+func TestAMappedMemberGetsAFounderNoRoleThatWasMadeByHand(t *testing.T) {
+	w := openWarehouse(t, gives("owner", "{ORG_NAME}_read"), gives("viewer", "{ORG_NAME}_read"))
+	w.sql(`CREATE ROLE "§finance_read"`)
+	w.founds("mal", "§finance")
+	w.person("ada", w.own("/orgs/§finance/viewer"))
+	w.parks("was in the tool before")
+	w.role(ada, "LOGIN §finance_read")
+	w.role(mal, "LOGIN")
+}
+
+func TestAnUpgradeKeepsARoleThatNobodyHoldsJustThen(t *testing.T) {
+	w := openWarehouse(t, gives("owner", "{ORG_NAME}_read"))
+	w.founds("ada", "§west")
+	w.parks()
+	w.kc.edit(w.own("§ada"), disable)
+	w.parks()
+	w.upgrade()
+	w.kc.edit(w.own("§ada"), func(u *reconcile.Identity) { u.Disabled = false })
+	w.parks()
+	w.role(ada, "LOGIN §west_read")
+}
+
+func TestTwoRulesMaySpellOneOrganizationDifferently(t *testing.T) {
+	viewers, admins := gives("viewer", "§{ORG_NAME}_read"), gives("admin", "§{ORG_NAME}_read")
+	w := openWarehouse(t)
+	viewers.Org, admins.Org = "acme", "ACME"
+	w.retarget(func(t *reconcile.Target) {
+		viewers.Grant[0], admins.Grant[0] = w.own(viewers.Grant[0]), w.own(admins.Grant[0])
+		t.Roles = []reconcile.RoleRule{viewers, admins}
+	})
+	w.person("ada", admin)
+	w.parks()
+	w.role(ada, "LOGIN §acme_read")
+}
+
 func TestOfTwoOrganizationsThatMakeOneRoleTheFirstKeepsIt(t *testing.T) {
 	t.Parallel()
 	teams := [2]string{"/teams/§a_b/c", "/teams/§a/b_c"}

@@ -47,7 +47,9 @@ func (b *roleBook) barred(o offer) string {
 	case isAudience(key):
 		return whyOurs
 	case o.template == "":
-		if slices.ContainsFunc(b.literals[key], func(l literalRole) bool { return l.role == o.role }) {
+		// Two rules may spell one organization differently. A group's name is its admins' choice.
+		own := func(l literalRole) bool { return o.because.Group == "" && sameName(l.org, o.because.Org) }
+		if slices.ContainsFunc(b.literals[key], func(l literalRole) bool { return l.role == o.role && !own(l) }) {
 			return whyNamed
 		}
 	case !b.usersChoice(o):
