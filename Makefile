@@ -28,12 +28,12 @@ $(JAR): $(JAR_SOURCES)
 	$(MVN) -q package -DskipTests
 	@touch $@
 
-# Go's test cache cannot see the servers, so -count=1 turns it off.
+# Go's test cache cannot see the servers, so -count=1 turns it off. The longest package starts first.
 test:
 	@$(REQUIRE) go jdk maven postgresql slapd nginx python git chromium npm
 	$(MVN) package
 	@touch $(JAR)
-	go test -count=1 -timeout 30m ./...
+	go test -count=1 -timeout 30m ./internal/e2e ./...
 
 # Samba needs root. The suite runs on each end of the supported range of Keycloak.
 test-directory:

@@ -135,6 +135,10 @@ resources: [{type: dashboard, id: kept, org: north, owner: nora, collections: [s
 		{"mal", put("workspace/ns", admin.Fields{Org: new("south")}), "is taken"},
 		{"ada", put("workspace/ns", admin.Fields{Org: new("north")}), ""},
 	},
+	"a collection that reaches outside": {
+		{"mal", put("dashboard/s", admin.Fields{Collections: []string{"shared"}}), "outside its organization"},
+		{"root", put("dashboard/s", admin.Fields{Collections: []string{"shared"}}), ""},
+	},
 	"asking after another organization's groups": {
 		{"mal", put("dashboard/s", admin.Fields{Org: new("north"), Rules: rules("allow group:crew access")}), "belongs to another"},
 		{"mal", put("dashboard/s", admin.Fields{Org: new("north"), Rules: rules("allow group:nosuch access")}), "belongs to another"},
