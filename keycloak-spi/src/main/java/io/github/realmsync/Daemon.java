@@ -11,6 +11,8 @@ import java.security.MessageDigest;
 import java.time.Duration;
 import java.util.HexFormat;
 import java.util.concurrent.ExecutionException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
@@ -37,6 +39,15 @@ final class Daemon {
       HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
   private final Options options;
 
+  /** On a machine with two cores, {@code sendAsync} would start a thread for every answer. */
+  private final ExecutorService callers = Executors.newCachedThreadPool(Daemon::newCaller);
+
+  private static Thread newCaller(Runnable work) {
+    Thread thread = new Thread(work, "realmsync-call");
+    thread.setDaemon(true);
+    return thread;
+  }
+
   Daemon(Options options) {
     this.options = options;
   }
@@ -59,7 +70,7 @@ final class Daemon {
             .POST(HttpRequest.BodyPublishers.ofByteArray(body))
             .build();
     Future<HttpResponse<String>> answer =
-        http.sendAsync(request, HttpResponse.BodyHandlers.ofString());
+        callers.submit(() -> http.send(request, HttpResponse.BodyHandlers.ofString()));
     try {
       return answer.get(timeout.toNanos(), TimeUnit.NANOSECONDS);
     } catch (ExecutionException e) {
