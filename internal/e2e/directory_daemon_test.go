@@ -167,9 +167,14 @@ func TestDirectoryLeaversGetNothingFromTheGateOrTheClaim(t *testing.T) {
 	d.realm.Admin(t, http.MethodGet, "/users/"+url.PathEscape(ada.UserID)+"/groups", nil, &groups)
 	must(t, check(len(groups) == 0, "Keycloak still gives her tokens %v", groups))
 	claims(ada, `"active":true,"organizations":{}`)
-	claims(lena, `"active":false,"organizations":{}`)
+	refused := func() {
+		t.Helper()
+		_, err := d.realm.Refresh(t.Context(), lena)
+		must(t, check(err != nil && strings.Contains(err.Error(), "Ask your administrator"), "lena's refresh ended with %v", err))
+	}
+	refused()
 	d.ldap.Stop()
-	claims(lena, `"active":false,"organizations":{}`)
+	refused()
 	d.stops("Ask your administrator")(browser.Login(t.Context(), "lena", "the cookie needs none"))
 	d.expectImported("ada bob lena")
 }
