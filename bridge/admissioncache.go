@@ -47,7 +47,7 @@ func (a *answers) get(realm, id string, now basis) []byte {
 	if kept == nil {
 		kept = a.old[key]
 	}
-	if kept == nil || kept.basis != now || !kept.until.IsZero() && !time.Now().Before(kept.until) {
+	if kept == nil || kept.basis != now || !kept.until.IsZero() && !now.settings.Now().Before(kept.until) {
 		return nil
 	}
 	return kept.body

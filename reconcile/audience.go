@@ -35,6 +35,7 @@ type audiences struct {
 	// model holds one dashboard for each role, under the role's name.
 	model *access.Model
 	roles []string
+	now   func() time.Time
 }
 
 func (j *job) audiences(ctx context.Context, tx Tx, t *Target) (*audiences, error) {
@@ -46,7 +47,7 @@ func (j *job) audiences(ctx context.Context, tx Tx, t *Target) (*audiences, erro
 		return nil, err
 	}
 	resources, err := tx.ResourcesUnder(ctx, t.dashboard(""))
-	a := &audiences{dashboards: map[string]access.Resource{}, model: access.NewModel(j.schema(names.Access), orgs)}
+	a := &audiences{dashboards: map[string]access.Resource{}, model: access.NewModel(j.schema(names.Access), orgs), now: j.Now}
 	samples := map[string]access.Resource{}
 	for _, r := range resources {
 		a.dashboards[r.ID] = r
@@ -68,7 +69,7 @@ func (a *audiences) of(user *portal.User) (memberships []portal.Membership) {
 	}
 	a.model.SetSubjects([]access.Subject{user.Subject()}, nil)
 	defer a.model.SetSubjects(nil, []string{user.ID})
-	for role := range a.model.Resources(access.Question{User: user.ID, Action: access.Access, Resource: access.Ref{Type: dashboardType}}, "", time.Now()) {
+	for role := range a.model.Resources(access.Question{User: user.ID, Action: access.Access, Resource: access.Ref{Type: dashboardType}}, "", a.now()) {
 		memberships = append(memberships, portal.Membership{Role: role, Because: portal.Access{Org: a.model.Resource(access.Ref{Type: dashboardType, ID: role}).Org}, Owned: true})
 	}
 	return memberships

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
 )
@@ -93,6 +92,3 @@ func (j *job) begin(ctx context.Context, realm string) (batch, error) {
 	}
 	return b, nil
 }
-
-// now is cut to what PostgreSQL stores, so that times compare equal once loaded.
-func now() time.Time { return time.Now().UTC().Truncate(time.Microsecond) }

@@ -97,7 +97,7 @@ func (j *job) readAudiences(ctx context.Context, t *Target) (shown *audiences, k
 
 func (j *job) registerDashboards(ctx context.Context, t *Target, found []Dashboard) (*audiences, error) {
 	shown, known, err := j.readAudiences(ctx, t)
-	if err != nil || len(t.discover(found, shown, known).Changes) == 0 {
+	if err != nil || len(t.discover(found, shown, known, j.Now()).Changes) == 0 {
 		return shown, err
 	}
 	if err := j.update(ctx, func(tx Tx) (*portal.Commit, error) {
@@ -105,7 +105,7 @@ func (j *job) registerDashboards(ctx context.Context, t *Target, found []Dashboa
 		if err != nil {
 			return nil, err
 		}
-		return t.discover(found, shown, known), nil
+		return t.discover(found, shown, known, j.Now()), nil
 	}); err != nil {
 		return nil, err
 	}
@@ -115,8 +115,8 @@ func (j *job) registerDashboards(ctx context.Context, t *Target, found []Dashboa
 
 // discover brings the resources in line with the dashboards. One that is gone keeps
 // its resource while that holds anything of an admin's, in case it comes back.
-func (t *Target) discover(found []Dashboard, shown *audiences, known *mappers.Catalog) *portal.Commit {
-	commit, gone := &portal.Commit{At: now()}, maps.Clone(shown.dashboards)
+func (t *Target) discover(found []Dashboard, shown *audiences, known *mappers.Catalog, now time.Time) *portal.Commit {
+	commit, gone := &portal.Commit{At: now}, maps.Clone(shown.dashboards)
 	set := func(r access.Resource, reason string) {
 		if old, had := shown.dashboards[r.ID]; !had || old.Title != r.Title || old.URL != r.URL || old.Org != r.Org || old.IsPublished() != r.IsPublished() {
 			commit.Resources = append(commit.Resources, r)
@@ -150,7 +150,7 @@ func (t *Target) discover(found []Dashboard, shown *audiences, known *mappers.Ca
 // show swaps our role on each dashboard for the right one, so that none is ever left
 // without. One in no organization is left alone, unless it is ours already.
 func (j *job) show(ctx context.Context, t *Target, found []Dashboard, shown *audiences) (failure error) {
-	commit := &portal.Commit{At: now()}
+	commit := &portal.Commit{At: j.Now()}
 	for _, d := range found {
 		r, registered := shown.dashboards[t.dashboard(d.ID).ID]
 		role, others := audienceOf(r), slices.DeleteFunc(slices.Clone(d.Roles), isAudience)

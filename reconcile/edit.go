@@ -100,7 +100,7 @@ func (j *job) draft(ctx context.Context, tx Tx, edit Edit) (*portal.Commit, erro
 	if err != nil {
 		return nil, err
 	}
-	commit := &portal.Commit{At: now(), Known: catalog}
+	commit := &portal.Commit{At: j.Now(), Known: catalog}
 	return commit, edit.Make(tx, commit, j.Settings().Policy(names, catalog))
 }
 
@@ -128,25 +128,25 @@ func (j *job) prepare(ctx context.Context) error {
 func (j *job) expire(ctx context.Context) error {
 	var users []string
 	if err := j.store.View(ctx, func(tx Tx) (err error) {
-		users, err = tx.Expired(ctx, now())
+		users, err = tx.Expired(ctx, j.Now())
 		return err
 	}); err != nil {
 		return err
 	}
 	for chunk := range slices.Chunk(users, sweepChunk) {
-		if err := j.update(ctx, func(tx Tx) (*portal.Commit, error) { return expiryOf(ctx, tx, chunk) }); err != nil {
+		if err := j.update(ctx, func(tx Tx) (*portal.Commit, error) { return j.expiryOf(ctx, tx, chunk) }); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func expiryOf(ctx context.Context, tx Tx, users []string) (*portal.Commit, error) {
+func (j *job) expiryOf(ctx context.Context, tx Tx, users []string) (*portal.Commit, error) {
 	dir, err := tx.Load(ctx, portal.Selection{Users: users})
 	if err != nil {
 		return nil, err
 	}
-	commit := &portal.Commit{At: now()}
+	commit := &portal.Commit{At: j.Now()}
 	for _, id := range users {
 		revision := portal.Revision{Before: dir.Users[id], After: dir.Users[id].Clone()}
 		revision.After.Expire(commit.At)

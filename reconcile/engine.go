@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
 )
@@ -34,6 +35,9 @@ func (e *Engine) Under(settings Settings) *Engine { return New(e.store, settings
 
 // Settings returns those in force, which must not be changed.
 func (e *Engine) Settings() *Settings { return e.settings.Load() }
+
+// Now returns the time by the clock of the settings in force.
+func (e *Engine) Now() time.Time { return e.Settings().Now() }
 
 // Reload switches to new settings and asks for the sweep that applies them to everyone.
 func (e *Engine) Reload(ctx context.Context, settings Settings) error {

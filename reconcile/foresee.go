@@ -11,7 +11,7 @@ import (
 // and were no removal held. It passes over the identities that are not theirs.
 func (s *Settings) Foresee(user *portal.User, read []Identity, catalog *mappers.Catalog, policy portal.Policy) *portal.User {
 	next := user.Clone()
-	p := &planner{batch: batch{settings: s}, dir: &portal.Directory{}, catalog: catalog, policy: policy, now: now()}
+	p := &planner{batch: batch{settings: s}, dir: &portal.Directory{}, catalog: catalog, policy: policy, now: s.Now()}
 	p.ignored = map[mappers.Ignored]int{}
 	for _, identity := range read {
 		r := &reading{Identity: identity, news: news{loggedIn: true}}
@@ -38,7 +38,7 @@ func Without(user *portal.User, removals []portal.Removal, policy portal.Policy)
 		}
 	}
 	next.Settle()
-	next.Carry(policy.Carriers, now())
+	next.Carry(policy.Carriers, user.UpdatedAt)
 	next.Reblock(policy.RequireEntitlement)
 	return next
 }

@@ -56,7 +56,7 @@ func (e *Engine) Reject(ctx context.Context, d Decision) (Plan, error) {
 
 func (j *job) decide(ctx context.Context, d Decision, state portal.HoldState) (h portal.Hold, err error) {
 	err = j.update(ctx, func(tx Tx) (*portal.Commit, error) {
-		commit := &portal.Commit{At: now()}
+		commit := &portal.Commit{At: j.Now()}
 		h, err = d.Draft(ctx, tx, commit, state)
 		return commit, err
 	})

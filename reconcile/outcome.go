@@ -88,7 +88,7 @@ func (r *accountResult) parks() bool {
 
 // recordAccounts stores the results, and returns the failures that a retry may mend.
 func (j *job) recordAccounts(ctx context.Context, dir *portal.Directory, results []*accountResult) error {
-	commit := &portal.Commit{At: now()}
+	commit := &portal.Commit{At: j.Now()}
 	var retry []error
 	for _, r := range results {
 		failure := ""

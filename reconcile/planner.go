@@ -51,7 +51,7 @@ func newPlanner(ctx context.Context, tx Tx, b batch, selection portal.Selection)
 		return nil, err
 	}
 	return &planner{
-		batch: b, dir: dir, catalog: catalog, policy: b.settings.Policy(names, catalog), now: now(),
+		batch: b, dir: dir, catalog: catalog, policy: b.settings.Policy(names, catalog), now: b.settings.Now(),
 		byID: make(map[string]*reading, len(b.readings)), drafts: map[string]*draft{},
 		names: map[string]*portal.User{}, renamed: map[string]bool{},
 		again: errand{}, followedUp: map[string]bool{}, ignored: map[mappers.Ignored]int{},

@@ -228,7 +228,7 @@ func (j *job) judgeAccounts(ctx context.Context, t *Target, drafts []*accountDra
 		return nil
 	}
 	return j.update(ctx, func(tx Tx) (*portal.Commit, error) {
-		commit := &portal.Commit{At: now()}
+		commit := &portal.Commit{At: j.Now()}
 		return commit, j.Settings().Guard.judge(ctx, tx, portal.Scope{Subsystem: t.Name}, losses, commit)
 	})
 }
@@ -263,7 +263,7 @@ func background[T any](fn func() (T, error)) func() (T, error) {
 
 // claimAccounts records the names and roles that we are about to give.
 func (j *job) claimAccounts(ctx context.Context, drafts []*accountDraft) error {
-	commit := &portal.Commit{At: now()}
+	commit := &portal.Commit{At: j.Now()}
 	for _, d := range drafts {
 		if record, needed := d.claim(); needed {
 			commit.Accounts = append(commit.Accounts, record)

@@ -25,7 +25,7 @@ func (j *job) fillAtOnce(ctx context.Context, t *Target) (left []string, err err
 		return nil, err
 	}
 	defer unlock()
-	r := &refill{commit: &portal.Commit{At: now()}, members: map[string]map[string]string{}, differs: map[string]bool{}}
+	r := &refill{commit: &portal.Commit{At: j.Now()}, members: map[string]map[string]string{}, differs: map[string]bool{}}
 	if err := j.store.View(ctx, func(tx Tx) error {
 		shown, err := j.audiences(ctx, tx, t)
 		if err != nil {

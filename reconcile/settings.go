@@ -33,6 +33,16 @@ type Settings struct {
 	// Fingerprint must differ whenever the program, or anything above that bears on users,
 	// does. With one, a sweep skips whoever is as the last sweep found them.
 	Fingerprint string
+	// Clock tells the time at which grants end and changes are dated. Nil is the machine's.
+	Clock func() time.Time
+}
+
+// Now returns the time by the [Settings.Clock]. It is cut to what PostgreSQL stores, so that times compare equal once loaded.
+func (s *Settings) Now() time.Time {
+	if s.Clock != nil {
+		return s.Clock().UTC().Truncate(time.Microsecond)
+	}
+	return time.Now().UTC().Truncate(time.Microsecond)
 }
 
 func (s *Settings) target(name string) (*Target, error) {

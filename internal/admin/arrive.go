@@ -51,7 +51,9 @@ func (d *Desk) Arrive(ctx context.Context, key portal.Key, trigger string, servi
 	case user == nil:
 		return Session{}, forbid("the token is of a deleted user, or of a client that api.services does not list")
 	}
-	return Session{Desk: d, rights: rights{user: current(user), schema: schema}, origin: portal.Origin{Actor: "user:" + user.ID, Trigger: trigger}}, nil
+	now := d.Engine.Now()
+	own := rights{user: current(user, now), schema: schema, now: now}
+	return Session{Desk: d, rights: own, origin: portal.Origin{Actor: "user:" + user.ID, Trigger: trigger}}, nil
 }
 
 func (d *Desk) identify(ctx context.Context, key portal.Key) (user *portal.User, known portal.Identity, schema *access.Schema, err error) {

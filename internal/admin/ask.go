@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/portal"
@@ -22,7 +21,7 @@ func (d *Desk) Ask(ctx context.Context, key portal.Key, service *Service, fn fun
 		if user == "" {
 			return errStranger
 		}
-		return fn(Asker{m, time.Now(), user})
+		return fn(Asker{m, d.Engine.Now(), user})
 	})
 	if !errors.Is(err, errStranger) {
 		return err
@@ -45,9 +44,9 @@ func (d *Desk) Ask(ctx context.Context, key portal.Key, service *Service, fn fun
 func (s Session) Ask(ctx context.Context, fn func(Asker) error) error {
 	ask := func(m *access.Model) error {
 		if s.user != nil {
-			return fn(Asker{m, time.Now(), s.user.ID})
+			return fn(Asker{m, s.Engine.Now(), s.user.ID})
 		}
-		return fn(Unrestricted(m, time.Now()))
+		return fn(Unrestricted(m, s.Engine.Now()))
 	}
 	if s.Replica != nil {
 		return s.Replica.Read(ctx, ask)
@@ -81,7 +80,7 @@ func (s Session) Check(ctx context.Context, q access.Question) (v access.Verdict
 			q.User = user.ID
 			m.SetSubjects([]access.Subject{user.Subject()}, nil)
 		}
-		v = m.Judge(q, time.Now())
+		v = m.Judge(q, d.At)
 		return nil
 	})
 	return v, err

@@ -78,7 +78,7 @@ func (d *draft) keepsRoles(ctx context.Context, next *access.Schema) error {
 		}
 		var holders []string
 		for _, user := range dir.Users {
-			if slices.ContainsFunc(current(user).Grants, func(g portal.Grant) bool { return g.Role == role.Name && !g.Carried() }) {
+			if slices.ContainsFunc(current(user, d.At).Grants, func(g portal.Grant) bool { return g.Role == role.Name && !g.Carried() }) {
 				holders = append(holders, user.Username)
 			}
 		}

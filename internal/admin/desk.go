@@ -139,7 +139,7 @@ func (s Session) load(ctx context.Context, d *draft, selection portal.Selection)
 	if s.user == nil {
 		return nil
 	}
-	d.user = current(d.dir.Users[s.user.ID].Clone())
+	d.user, d.now = current(d.dir.Users[s.user.ID].Clone(), d.At), d.At
 	if s.actingAs != "" && !d.user.Proves(s.actingAs, d.settings.ProvesAddress) {
 		d.unproven[d.user.ID] = s.actingAs
 	}

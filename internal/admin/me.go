@@ -41,7 +41,7 @@ func (s Session) Me(ctx context.Context) (me Me, err error) {
 		}
 		dir, err = tx.Load(ctx, portal.Selection{Users: []string{s.user.ID}, Accounts: true})
 		if err == nil {
-			me = s.describeSelf(current(dir.Users[s.user.ID]), catalog.Agreements)
+			me = s.describeSelf(current(dir.Users[s.user.ID], s.Engine.Now()), catalog.Agreements)
 		}
 		return err
 	}); err != nil {

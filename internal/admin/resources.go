@@ -112,7 +112,7 @@ func (s Session) Resource(ctx context.Context, ref access.Ref) (r access.Resourc
 		} else if stored[ref] == nil {
 			return missing("resource", ref.String(), "access resources")
 		}
-		if r = withLiveLock(*stored[ref]); d.May(cmp.Or(r.Org, mappers.Instance), access.ViewRules) {
+		if r = withLiveLock(*stored[ref], d.At); d.May(cmp.Or(r.Org, mappers.Instance), access.ViewRules) {
 			return nil
 		}
 		return d.allowed(m, access.Question{Action: access.Permissions, Resource: ref})
@@ -120,8 +120,8 @@ func (s Session) Resource(ctx context.Context, ref access.Ref) (r access.Resourc
 	return r, err
 }
 
-func withLiveLock(r access.Resource) access.Resource {
-	if !r.Lock.Holds(time.Now()) {
+func withLiveLock(r access.Resource, now time.Time) access.Resource {
+	if !r.Lock.Holds(now) {
 		r.Lock = nil
 	}
 	return r
@@ -147,7 +147,7 @@ func (s Session) Resources(ctx context.Context, filter store.ResourceFilter) (li
 		return err
 	})
 	for i := range list {
-		list[i] = withLiveLock(list[i])
+		list[i] = withLiveLock(list[i], s.Engine.Now())
 	}
 	return list, err
 }

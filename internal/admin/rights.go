@@ -19,11 +19,13 @@ type rights struct {
 	// actingAs is how a service named the user whom it acts for.
 	actingAs string
 	schema   *access.Schema
+	// now is when the rights were read.
+	now time.Time
 }
 
 // current drops the grants that have ended since the last write.
-func current(user *portal.User) *portal.User {
-	user.Expire(time.Now())
+func current(user *portal.User, now time.Time) *portal.User {
+	user.Expire(now)
 	return user
 }
 
@@ -47,7 +49,7 @@ func (r rights) holds(org string, p access.Permission, until time.Time) bool {
 }
 
 // May reports whether the caller has a permission in an organization, or in instance.
-func (r rights) May(org string, p access.Permission) bool { return r.holds(org, p, time.Now()) }
+func (r rights) May(org string, p access.Permission) bool { return r.holds(org, p, r.now) }
 
 func (r rights) need(org string, p access.Permission) error {
 	if !r.May(org, p) {

@@ -22,10 +22,11 @@ func (s Session) Users(ctx context.Context, filter store.UserFilter) (_ []portal
 	if role, ok := s.schema.Role(filter.Role); ok {
 		filter.Role = role.Name
 	}
+	filter.Now = s.Engine.Now()
 	users, err := s.Store.Users(ctx, filter)
 	summaries := make([]portal.Summary, len(users))
 	for i, user := range users {
-		summaries[i] = summarize(user, filter.Orgs)
+		summaries[i] = s.summarize(user, filter.Orgs)
 	}
 	return summaries, err
 }
@@ -45,7 +46,7 @@ func (s Session) User(ctx context.Context, ref string) (portal.Summary, error) {
 	var summary portal.Summary
 	user, err := dir.Find(ref)
 	if err == nil {
-		summary = summarize(user, scope)
+		summary = s.summarize(user, scope)
 	}
 	if scope != nil && len(summary.Grants) == 0 {
 		// The answer is the same whether or not there is such a user.
@@ -55,8 +56,8 @@ func (s Session) User(ctx context.Context, ref string) (portal.Summary, error) {
 }
 
 // summarize shows an organization's admin only what concerns their organizations.
-func summarize(user *portal.User, scope []string) portal.Summary {
-	if current(user); scope != nil {
+func (s Session) summarize(user *portal.User, scope []string) portal.Summary {
+	if current(user, s.Engine.Now()); scope != nil {
 		user.Grants = slices.DeleteFunc(user.Grants, func(g portal.Grant) bool { return !within(scope, g.Org) })
 		// Any organization's change moves the real time.
 		user.UpdatedAt = user.CreatedAt
@@ -93,7 +94,7 @@ func (s Session) People(ctx context.Context, search, after string, limit int) ([
 	if err := s.NeedActive(); err != nil {
 		return nil, err
 	}
-	filter := store.UserFilter{Search: search, After: after, Limit: limit}
+	filter := store.UserFilter{Search: search, After: after, Limit: limit, Now: s.Engine.Now()}
 	if filter.Orgs, _ = s.scope(access.ViewUsers); filter.Orgs != nil {
 		filter.Peer = s.user.ID
 	}

@@ -2,6 +2,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,8 @@ type App struct {
 	// Realms are in the config's order. Subsystems are by name, hold no sidecar, and change in a reload.
 	Realms     []*bridge.Realm
 	Subsystems map[string]Subsystem
+	// Adjust, if set, has the last word on the engine's settings. Tests give it their own clock and readers.
+	Adjust func(*reconcile.Settings)
 
 	// Store, Engine and Desk are nil until [App.Connect] has succeeded.
 	Desk   *admin.Desk
@@ -125,7 +128,15 @@ func (a *App) Settings(cfg *config.Config) reconcile.Settings {
 			settings.Subsystems = append(settings.Subsystems, target(s, tool))
 		}
 	}
+	if a.Adjust != nil {
+		a.Adjust(&settings)
+	}
 	return settings
+}
+
+// Prepare is what a start does with the config before any work: it refuses one that does not fit what is stored, and stores what it names.
+func (a *App) Prepare(ctx context.Context) error {
+	return cmp.Or(a.CheckRoles(ctx, a.Config), a.Engine.Prepare(ctx))
 }
 
 // MissingRoles returns the custom roles that a config names and the database lacks.

@@ -2,7 +2,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -59,7 +58,7 @@ func Run(ctx context.Context, a *app.App, reload <-chan os.Signal) error {
 	if err := a.Connect(ctx); err != nil {
 		return err
 	}
-	if err := cmp.Or(a.CheckRoles(ctx, cfg), a.Engine.Prepare(ctx)); err != nil {
+	if err := a.Prepare(ctx); err != nil {
 		return err
 	}
 	options, err := a.BusOptions()

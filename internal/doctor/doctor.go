@@ -66,10 +66,17 @@ func Run(ctx context.Context, a *app.App) []Check {
 		d.subsystem(ctx, s)
 	}
 	if connected {
-		for _, check := range []func(context.Context) error{d.roles, d.daemon, d.sweeps, d.federations, d.holds, d.accounts} {
-			if err := check(ctx); err != nil {
-				d.add("database", Failure, err.Error(), "")
-			}
+		return append(d.checks, Stored(ctx, a)...)
+	}
+	return d.checks
+}
+
+// Stored is the checks of a connected app that need nothing but its database.
+func Stored(ctx context.Context, a *app.App) []Check {
+	d := doctor{App: a}
+	for _, check := range []func(context.Context) error{d.roles, d.daemon, d.sweeps, d.federations, d.holds, d.accounts} {
+		if err := check(ctx); err != nil {
+			d.add("database", Failure, err.Error(), "")
 		}
 	}
 	return d.checks

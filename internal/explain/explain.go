@@ -122,7 +122,7 @@ func blank() Explanation {
 
 func (e *explainer) user(ctx context.Context, user *portal.User) Explanation {
 	x := blank()
-	user.Expire(time.Now())
+	user.Expire(e.settings.Now())
 	x.User, x.Standing = new(user.Summary()), standing(user)
 	for _, g := range user.Grants {
 		if g.Dormant {
