@@ -3,6 +3,7 @@ package reconcile
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/mappers"
@@ -45,7 +46,7 @@ func (t *Target) draftAccount(user *portal.User, dir *portal.Directory, refused 
 			User: user.ID, Username: user.Username, Scope: portal.Scope{Subsystem: t.Name},
 			Key: fmt.Sprintf("subsystem %s %s", t.Name, what), What: what, Reason: "the subsystem's rules no longer give it",
 		}}
-		l.weigh(dir.Held[user.ID])
+		l.weigh(dir.Held[user.ID][l.Key])
 		d.losses = append(d.losses, l)
 	}
 	ruleChanged := !slices.ContainsFunc(d.record.Roles, portal.Membership.Ruled)
@@ -54,13 +55,37 @@ func (t *Target) draftAccount(user *portal.User, dir *portal.Directory, refused 
 			continue
 		}
 		if ruleChanged = true; m.Owned {
-			lose("role "+m.Role, func() { d.wanted = append(d.wanted, m) })
+			lose(rolePrefix+m.Role, func() { d.wanted = append(d.wanted, m) })
 		}
 	}
 	if d.record.Active && !d.active && ruleChanged {
-		lose("account", func() { d.active = true })
+		lose(wholeAccount, func() { d.active = true })
 	}
 	return d
+}
+
+// These word the removals of a subsystem's hold.
+const (
+	rolePrefix   = "role "
+	wholeAccount = "account"
+)
+
+// passDone lets through, once the account has been listed, the losses that leave nothing to keep:
+// what the tool no longer shows, and the roles of an account that does not stay active.
+func (d *accountDraft) passDone() {
+	active := d.active
+	for _, l := range d.losses {
+		role, isRole := strings.CutPrefix(l.What, rolePrefix)
+		if isRole && !has(d.current, role) || !isRole && (d.current == nil || !d.current.Active) {
+			l.verdict = passes
+		}
+		active = active || !isRole && l.stays()
+	}
+	for _, l := range d.losses {
+		if !active {
+			l.verdict = passes
+		}
+	}
 }
 
 func grantOf(a portal.Access) mappers.Grant {
@@ -78,6 +103,7 @@ func (d *accountDraft) urgent() bool {
 // settle applies the guard's verdicts, and marks which wanted roles are ours:
 // those that were already, and those that we are about to give.
 func (d *accountDraft) settle() {
+	d.passDone()
 	for _, l := range d.losses {
 		if l.verdict == withheld {
 			l.undo(d.user)

@@ -55,25 +55,24 @@ func (p *planner) noteIdentities(commit *portal.Commit) {
 	}
 }
 
-// withhold gives a drafted user back what they are not to lose yet.
+// withhold gives a drafted user back what a hold lists for them. A grant also keeps from turning
+// stale while that is in doubt, or would bring about a block that is held.
 func (p *planner) withhold(d *draft) {
-	if !slices.ContainsFunc(d.losses, func(l *loss) bool { return l.verdict == withheld || l.verdict == harmless && l.doubt != "" }) {
-		return
-	}
-	// A withheld loss with nothing to undo is the entitlement itself.
-	required := p.settings.Rules.RequireEntitlement()
+	followLeaders(d.losses)
+	blockHeld, blocked := blockIs(d.losses, withheld), blockIs(d.losses, passes)
+	changed := blockHeld
 	for _, l := range d.losses {
-		switch {
-		case l.verdict == passes:
-		case l.undo == nil:
-			required = false
-		default:
+		fresh := l.stales && l.stays() && (blockHeld || l.doubt != "" && !blocked)
+		if l.undo != nil && (l.verdict == withheld || fresh) {
 			l.undo(d.After)
+			changed = true
 		}
 	}
-	d.After.Settle()
-	d.After.Carry(p.policy.Carriers, p.now)
-	d.After.Reblock(required)
+	if changed {
+		d.After.Settle()
+		d.After.Carry(p.policy.Carriers, p.now)
+		d.After.Reblock(p.policy.RequireEntitlement && !blockHeld)
+	}
 }
 
 // release ends a drafted user's held removals that their readings settle. One that met an outage settles none.

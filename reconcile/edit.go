@@ -152,5 +152,6 @@ func (j *job) expiryOf(ctx context.Context, tx Tx, users []string) (*portal.Comm
 		revision.After.Expire(commit.At)
 		commit.Revise(revision, self("expiry"), func(g portal.Grant) string { return "it ended at " + g.Until.Format(time.RFC3339) })
 	}
+	commit.ReleaseMoot(dir.Held)
 	return commit, nil
 }

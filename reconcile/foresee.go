@@ -29,16 +29,20 @@ func Without(user *portal.User, removals []portal.Removal, policy portal.Policy)
 	held := func(key string) bool {
 		return slices.ContainsFunc(removals, func(r portal.Removal) bool { return r.User == user.ID && r.Key == key })
 	}
-	next.Grants = slices.DeleteFunc(next.Grants, func(g portal.Grant) bool { return held(grantKey(g)) })
+	next.Grants = slices.DeleteFunc(next.Grants, func(g portal.Grant) bool { return held(portal.GrantKey(g)) })
 	for i, id := range next.Identities {
 		for _, status := range []portal.Status{portal.StatusDisabled, portal.StatusDeleted} {
-			if held(statusKey(id.Key, status)) {
+			if held(portal.StatusKey(id.Key, status)) {
 				next.Identities[i].Status = status
 			}
 		}
 	}
 	next.Settle()
 	next.Carry(policy.Carriers, user.UpdatedAt)
-	next.Reblock(policy.RequireEntitlement)
+	if held(portal.EntitlementKey) {
+		// What entitles them now is kept only by that removal.
+		next.Grants = slices.DeleteFunc(next.Grants, func(g portal.Grant) bool { return g.Entitles() })
+	}
+	next.Reblock(policy.RequireEntitlement && (user.Entitled() || held(portal.EntitlementKey) || user.Blocked != ""))
 	return next
 }

@@ -3,6 +3,8 @@ package reconcile
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/realmsync/realmsync/internal/portal"
@@ -68,26 +70,28 @@ func hold(commit *portal.Commit, h portal.Hold) {
 }
 
 // release ends the held removals, among those that mine selects, that a plan
-// applies or no longer wants.
+// applies or no longer wants. Of the others it notes whose claim stands.
 func release(commit *portal.Commit, held map[string]portal.Removal, losses []*loss, mine func(portal.Removal) bool) {
 	if len(held) == 0 {
 		return
 	}
-	verdicts := make(map[string]verdict, len(losses))
+	wanted := make(map[string]*loss, len(losses))
 	for _, l := range losses {
-		if verdicts[l.Key] = l.verdict; l.reopened && l.verdict == withheld {
-			// It moves to the guard's hold.
-			commit.Released = append(commit.Released, held[l.Key])
-		}
+		wanted[l.Key] = l
 	}
-	for key, r := range held {
-		switch v, wanted := verdicts[key]; {
-		case v == withheld:
-		case v == passes:
+	for _, key := range slices.Sorted(maps.Keys(held)) {
+		switch r, l := held[key], wanted[key]; {
+		case l == nil && !mine(r):
+		case l == nil, l.stales:
 			commit.Released = append(commit.Released, r)
-		case wanted || mine(r):
+			reason := fmt.Sprintf("no longer to be removed, so it leaves hold %d", r.Hold)
+			commit.Record(self("guard"), removalChange(portal.RemovalRelease, r, reason))
+		case l.verdict != withheld, l.reopened:
+			// One that is reopened and withheld moves to the pending hold.
 			commit.Released = append(commit.Released, r)
-			commit.Record(self("guard"), removalChange(portal.RemovalRelease, r, fmt.Sprintf("no longer to be removed, so it leaves hold %d", r.Hold)))
+		case l.ClaimStands && !r.ClaimStands:
+			r.ClaimStands = true
+			commit.Amended = append(commit.Amended, r)
 		}
 	}
 }

@@ -14,7 +14,7 @@ type Hint struct {
 	Actor string `json:"actor,omitempty"`
 	// Detail names the event or the fault behind the hint, for logs.
 	Detail string `json:"detail,omitempty"`
-	// Arrived is when the hint was queued. It serves only to measure the lag.
+	// Arrived is when the hint was queued. It measures the lag, and tells whether an admin acted before a removal was held.
 	Arrived time.Time `json:"arrived,omitzero"`
 }
 

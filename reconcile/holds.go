@@ -63,8 +63,7 @@ func (j *job) decide(ctx context.Context, d Decision, state portal.HoldState) (h
 	return h, err
 }
 
-// Draft adds the decision to a commit, and returns the hold as it then stands.
-func (d Decision) Draft(ctx context.Context, tx Tx, commit *portal.Commit, state portal.HoldState) (portal.Hold, error) {
+func (d Decision) find(ctx context.Context, tx Tx) (portal.Hold, error) {
 	holds, err := tx.Holds(ctx)
 	if err != nil {
 		return portal.Hold{}, err
@@ -74,7 +73,16 @@ func (d Decision) Draft(ctx context.Context, tx Tx, commit *portal.Commit, state
 		return portal.Hold{}, portal.Refuse(portal.ErrNotFound,
 			"hold %d has cleared, was applied or never existed: `realmsync holds` lists those that wait", d.Hold)
 	}
-	h, action := holds[i], portal.HoldApprove
+	return holds[i], nil
+}
+
+// Draft adds the decision to a commit, and returns the hold as it then stands.
+func (d Decision) Draft(ctx context.Context, tx Tx, commit *portal.Commit, state portal.HoldState) (portal.Hold, error) {
+	h, err := d.find(ctx, tx)
+	if err != nil {
+		return h, err
+	}
+	action := portal.HoldApprove
 	if state == portal.HoldRejected {
 		action = portal.HoldReject
 	}
@@ -85,6 +93,30 @@ func (d Decision) Draft(ctx context.Context, tx Tx, commit *portal.Commit, state
 	})
 	err = h.Decide(state, d.Digest, d.Actor, commit.At)
 	return h, err
+}
+
+// DraftFor adds to a commit the approval of one user's removals: those that are worded as what or, if that is
+// empty, all. It returns them as an approved hold of their own, for [Engine.ApplyHold].
+func (d Decision) DraftFor(ctx context.Context, tx Tx, commit *portal.Commit, user *portal.User, what string) (portal.Hold, error) {
+	h, err := d.find(ctx, tx)
+	if err != nil {
+		return h, err
+	}
+	part, err := h.Part(d.Digest, user, what)
+	if err != nil {
+		return part, err
+	}
+	commit.Decided = &h
+	origin, reason := portal.Origin{Actor: d.Actor, Trigger: "approval"}, fmt.Sprintf("alone, out of hold %d", h.ID)
+	for _, r := range part.Removals {
+		r.State = portal.HoldApproved
+		commit.Amended = append(commit.Amended, r)
+		change := removalChange(portal.HoldApprove, r, reason)
+		change.What = "removal of " + r.What
+		commit.Record(origin, change)
+	}
+	err = part.Decide(portal.HoldApproved, "", d.Actor, commit.At)
+	return part, err
 }
 
 func errandFor(removals []portal.Removal, origin portal.Origin) errand {

@@ -78,6 +78,7 @@ func (j *job) draftAccounts(t *Target, read portalRead, users []string, listed [
 			r.reserve(m.Role)
 		}
 		r.adoptByEmail(d)
+		d.passDone()
 		drafts, r.drafts[id] = append(drafts, d), d
 	}
 	for _, d := range drafts {

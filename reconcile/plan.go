@@ -24,6 +24,8 @@ type Plan struct {
 	Parked []portal.Change `json:"parked"`
 	// Warnings list the entries of directories that Keycloak cannot import, among other things.
 	Warnings []Warning `json:"warnings"`
+	// Remains is empty unless an ungrant has left its user the same access from elsewhere.
+	Remains []Remainder `json:"remains,omitempty"`
 
 	conflicts map[portal.Key]portal.Identity
 	ignored   map[mappers.Ignored]int
@@ -37,6 +39,13 @@ type Plan struct {
 type Ignored struct {
 	mappers.Ignored
 	Identities int `json:"identities"`
+}
+
+// Remainder is a grant by which a user still holds what was taken from them.
+type Remainder struct {
+	mappers.Grant
+	// Text says so, and names the source.
+	Text string `json:"text"`
 }
 
 // Held reports whether any removal waits for a person.

@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+
+	"github.com/realmsync/realmsync/internal/portal"
+	"github.com/realmsync/realmsync/mappers"
 )
 
 // read fetches the identities of an errand by id.
@@ -22,7 +25,11 @@ func (j *job) read(ctx context.Context, realm string, todo errand) (batch, error
 			plain = append(plain, id)
 		}
 	}
-	identities, err := b.fetch(ctx, plain, todo)
+	b.sought, err = j.storedClaims(func(s grantClaimStore) ([]portal.Claim, error) { return s.ClaimsOf(ctx, realm, plain) })
+	if err != nil {
+		return b, err
+	}
+	identities, err := b.seek(func(needs mappers.Needs) ([]Identity, error) { return b.fetch(ctx, plain, todo, needs) })
 	if err == nil && len(imports) > 0 {
 		var imported []Identity
 		imported, err = b.importAll(ctx, imports)
@@ -36,8 +43,7 @@ func (j *job) read(ctx context.Context, realm string, todo errand) (batch, error
 }
 
 // fetch confirms all of the ids if any is to be confirmed.
-func (b batch) fetch(ctx context.Context, ids []string, todo errand) ([]Identity, error) {
-	needs := b.realm.Needs(b.settings.Rules)
+func (b batch) fetch(ctx context.Context, ids []string, todo errand, needs mappers.Needs) ([]Identity, error) {
 	switch {
 	case len(ids) == 0:
 		return nil, nil

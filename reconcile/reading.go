@@ -100,6 +100,8 @@ type batch struct {
 	readings []*reading
 	// ticket was taken before the reading began; fence is a sweep's own.
 	ticket, fence int64
+	// sought are the claims that the read asked for, whatever the rules need.
+	sought claims
 }
 
 func (b batch) ids() []string {

@@ -129,8 +129,8 @@ func (r *rehearsal) Holds(context.Context) ([]portal.Hold, error) {
 	var holds []portal.Hold
 	for _, h := range r.holds {
 		h.Removals = slices.DeleteFunc(slices.Clone(h.Removals), func(held portal.Removal) bool {
-			_, still := r.dir.Held[held.User][held.Key]
-			return !still
+			now, still := r.dir.Held[held.User][held.Key]
+			return !still || now.Hold != held.Hold
 		})
 		if len(h.Removals) > 0 {
 			holds = append(holds, h)

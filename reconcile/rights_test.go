@@ -35,7 +35,7 @@ func TestDecidingAHoldIsCheckedLikeAnyGift(t *testing.T) {
 
 	w.refused("their own", decide(ada, false))
 	w.refused("ends sooner", decide(tess, false))
-	w.refused("last instance admin", decide(ada, true))
+	w.refused("their own", decide(ada, true))
 	w.refused("last instance admin", decide(tess.Rehearsal(), true))
 	w.holds("pending mass_removal 2")
 

@@ -224,7 +224,7 @@ func (p *planner) differing() (changed []*reading) {
 			p.readAgain(d.readings[0].ID, news{}, false)
 		case p.followedUp[d.readings[len(d.readings)-1].ID]:
 			// It is to be read again, which links it.
-		case d.Changed() || len(probe.Released) > 0:
+		case d.Changed() || len(probe.Released)+len(probe.Amended) > 0:
 			changed = append(changed, d.readings...)
 		}
 	}

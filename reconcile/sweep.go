@@ -142,7 +142,7 @@ func (s sweeper) realm(ctx context.Context, b batch) error {
 	name, began := b.realm.Name, time.Now()
 	s.outage, s.refused = "", nil
 	s.progress("reading realm "+name, 0, 0)
-	listing, err := b.realm.Reader.List(ctx, b.realm.Needs(b.settings.Rules))
+	listing, err := s.list(ctx, &b)
 	if err != nil {
 		return fmt.Errorf("list realm %s: %w", name, err)
 	}

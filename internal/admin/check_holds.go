@@ -18,15 +18,19 @@ func (c *check) hold(ctx context.Context) error {
 	if h == nil {
 		return nil
 	}
-	if h.State == portal.HoldRejected {
-		kept := forGood(byHold, "what the hold would remove", mappers.Instance, access.EditUsers)
-		kept.toCaller = slices.Contains(h.Users(), c.caller.user.ID)
-		return c.judge(kept)
+	removals := h.Removals
+	switch {
+	case slices.Contains(h.Users(), c.caller.user.ID):
+		return forbid("hold %d has a removal for you, and nobody decides their own hold: ask another admin, or use the command line", h.ID)
+	case len(c.Amended) > 0:
+		removals = c.Amended
+	case h.State == portal.HoldRejected:
+		return c.judge(forGood(byHold, "what the hold would remove", mappers.Instance, access.EditUsers))
 	}
 	// Of an approval's losses, only an instance admin's can be refused.
 	admins, err := c.instanceAdmins(ctx)
 	for _, id := range slices.Sorted(maps.Keys(admins)) {
-		after := reconcile.Without(admins[id], h.Removals, c.policy)
+		after := reconcile.Without(admins[id], removals, c.policy)
 		c.revisions = append(slices.Clip(c.revisions), portal.Revision{Before: admins[id], After: after})
 	}
 	return cmp.Or(err, c.caller.NeedAdmin())

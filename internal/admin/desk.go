@@ -118,6 +118,7 @@ func (s Session) editOf(ctx context.Context, selection portal.Selection, fn func
 		if err := fn(d); err != nil {
 			return err
 		}
+		d.ReleaseMoot(d.dir.Held)
 		return c.run(ctx)
 	}
 	return edit

@@ -53,22 +53,6 @@ func (d *draft) give(user *portal.User, g mappers.Grant, until time.Time) error 
 	return nil
 }
 
-// Ungrant takes away a grant that is manual or stale, or came from setup or
-// viewer_on_login. One that a rule would give back is refused.
-func (s Session) Ungrant(ctx context.Context, ref string, m Manual) (reconcile.Plan, error) {
-	return s.manual(ctx, ref, m, func(d *draft, g mappers.Grant) (*portal.User, error) {
-		scope, _ := d.scope(access.EditUsers)
-		if found := d.dir.Lookup(ref); found != nil && !holdsWithin(found, scope) {
-			return nil, portal.Refuse(portal.ErrNotFound, "%.80q does not hold %s, nor anything else there", ref, g)
-		}
-		user, err := d.open(ref)
-		if err != nil {
-			return nil, err
-		}
-		return user, cmp.Or(d.mayHandle(g, d.At), user.Take(g))
-	})
-}
-
 // manual saves the user whom fn returns.
 func (s Session) manual(ctx context.Context, ref string, m Manual, fn func(*draft, mappers.Grant) (*portal.User, error)) (reconcile.Plan, error) {
 	return s.edit(ctx, portal.Ref(ref), func(d *draft) error {

@@ -60,32 +60,6 @@ func (s Session) Hold(ctx context.Context, id int64) (Hold, error) {
 	return Hold{}, err
 }
 
-// Decide approves or rejects a hold. A digest that is not empty must be its own.
-func (s Session) Decide(ctx context.Context, id int64, digest string, approve bool) (reconcile.Plan, error) {
-	if err := s.NeedAdmin(); err != nil {
-		return reconcile.Plan{}, err
-	}
-	state := portal.HoldRejected
-	if approve {
-		state = portal.HoldApproved
-	}
-	var h portal.Hold
-	plan, err := s.edit(ctx, portal.Selection{}, func(d *draft) (err error) {
-		h, err = reconcile.Decision{Hold: id, Digest: digest, Actor: s.origin.Actor}.Draft(ctx, d.tx, d.Commit, state)
-		return err
-	})
-	switch {
-	case err != nil:
-		return plan, err
-	case s.rehearsal:
-		shown, err := s.Hold(ctx, id)
-		return reconcile.Plan{DryRun: true, Holds: []portal.Hold{shown.Hold}}, err
-	case approve:
-		return s.Engine.ApplyHold(ctx, h, plan)
-	}
-	return plan, nil
-}
-
 // RequestSweep has the daemon sweep every realm.
 func (s Session) RequestSweep(ctx context.Context) error {
 	if err := s.NeedAdmin(); err != nil {

@@ -34,6 +34,9 @@ type Commit struct {
 	Released []Removal
 	Counted  []Removal
 	Decided  *Hold
+	// Amended are held removals that are approved alone, or whose claim is found to stand.
+	// With them, Decided only names their hold, and stays as it is.
+	Amended []Removal
 
 	// Read lists the identities whose read this is, changed or not. No read
 	// that began before this commit may be applied to them afterwards.

@@ -69,8 +69,10 @@ type Removal struct {
 	Identity string `json:"-"`
 	What     string `json:"what"`
 	Reason   string `json:"reason"`
+	// ClaimStands is set if Keycloak was last seen to have the claim behind it, so that only the rules ask for it.
+	ClaimStands bool `json:"-"`
 
-	// The rest is set once the removal is held.
+	// The rest is set once the removal is held. State is its hold's, unless it was approved alone.
 	Hold  int64     `json:"hold,omitempty"`
 	Kind  HoldKind  `json:"-"`
 	State HoldState `json:"state,omitempty"`
@@ -102,12 +104,36 @@ func (h Hold) Digest() string {
 // Decide approves or rejects the hold. A rejected hold may still be approved.
 // A digest that is not empty must be the hold's own.
 func (h *Hold) Decide(state HoldState, digest, by string, now time.Time) error {
+	if err := h.decidable(digest); err != nil {
+		return err
+	}
+	h.State, h.DecidedBy, h.DecidedAt = state, by, now
+	return nil
+}
+
+func (h Hold) decidable(digest string) error {
 	switch {
 	case h.State != HoldPending && h.State != HoldRejected:
 		return Refuse(ErrConflict, "hold %d is already %s: `realmsync holds` lists those that wait", h.ID, h.State)
 	case digest != "" && digest != h.Digest():
-		return Refuse(ErrConflict, "hold %d has changed since plan %s was shown: review it again with `realmsync holds show %d`", h.ID, digest, h.ID)
+		return Refuse(ErrConflict, "hold %d has changed since plan %s was shown: review it again with `realmsync holds show %d`",
+			h.ID, digest, h.ID)
 	}
-	h.State, h.DecidedBy, h.DecidedAt = state, by, now
 	return nil
+}
+
+// Part returns the hold cut down to one user's removals: those that are worded as what or, if that is empty, all.
+func (h Hold) Part(digest string, user *User, what string) (Hold, error) {
+	if err := h.decidable(digest); err != nil {
+		return Hold{}, err
+	}
+	h.Removals = slices.DeleteFunc(slices.Clone(h.Removals), func(r Removal) bool { return r.User != user.ID || what != "" && r.What != what })
+	if len(h.Removals) > 0 {
+		return h, nil
+	}
+	missing := "no removal"
+	if what != "" {
+		missing = fmt.Sprintf("no removal %.200q", what)
+	}
+	return Hold{}, Refuse(ErrNotFound, "hold %d has %s for %s: `realmsync holds show %d` lists what it has", h.ID, missing, user.Username, h.ID)
 }

@@ -32,15 +32,12 @@ func (u *User) Give(grants ...Grant) {
 	u.Settle()
 }
 
-// Take removes a role or group that an admin may remove: one given by hand, by
-// setup or by viewer_on_login, or a stale one. It refuses when a rule would only
-// give it back.
-func (u *User) Take(target mappers.Grant) error {
-	removable := func(g Grant) bool {
-		return g.Target() == target.Target() && (g.given() || g.Stale || g.Rule == mappers.RuleViewerOnLogin)
-	}
-	taken := slices.IndexFunc(u.Grants, removable)
-	if taken < 0 {
+// Take removes a role or group that an admin may remove: one given by hand, by setup or by
+// viewer_on_login, a stale one, or one that only the user's held removals keep. It refuses
+// when a rule would only give it back.
+func (u *User) Take(target mappers.Grant, held map[string]Removal) error {
+	removable := func(g Grant) bool { return g.Target() == target.Target() && g.Removable(held) }
+	if !slices.ContainsFunc(u.Grants, removable) {
 		for _, g := range u.Held() {
 			if g.Target() == target.Target() {
 				return Refuse(ErrConflict, "%s holds %s by a rule (%s), which would give it back: change that in Keycloak or in the config",
@@ -49,13 +46,21 @@ func (u *User) Take(target mappers.Grant) error {
 		}
 		return Refuse(ErrNotFound, "%s does not hold %s: `realmsync explain` lists what they hold", u.Username, target)
 	}
-	if g := u.Grants[taken]; g.Role != "" && g.Until.IsZero() {
-		u.dropViewer(g.Org)
+	if target.Role != "" && slices.ContainsFunc(u.Grants, func(g Grant) bool { return removable(g) && g.Until.IsZero() }) {
+		u.dropViewer(target.Org)
 	}
 	u.Grants = slices.DeleteFunc(u.Grants, removable)
-	u.dropOrphanedDefault(target.Org)
+	u.dropOrphanedDefaults(target.Org)
 	u.Settle()
 	return nil
+}
+
+// Removable reports whether no rule would give the grant back, given its user's held removals.
+// While the block for lack of entitlement is held, no grant that entitles has a rule behind it.
+func (g Grant) Removable(held map[string]Removal) bool {
+	_, listed := held[GrantKey(g)]
+	_, blockHeld := held[EntitlementKey]
+	return g.given() || g.Stale || g.Rule == mappers.RuleViewerOnLogin || listed || blockHeld && g.Entitles()
 }
 
 // Expire removes the grants whose time has come.
@@ -81,15 +86,13 @@ func (u *User) dropViewer(orgs ...string) {
 	})
 }
 
-// dropOrphanedDefault ends a stale default role with the last mapped group
-// that it came with.
-func (u *User) dropOrphanedDefault(org string) {
-	if slices.ContainsFunc(u.Grants, func(g Grant) bool {
-		return g.Org == org && g.Group != "" && g.Source == mappers.SourceMapping
-	}) {
-		return
+// dropOrphanedDefaults ends each identity's default role with the last mapped group that it came with.
+func (u *User) dropOrphanedDefaults(org string) {
+	grouped := map[Key]bool{}
+	for _, g := range u.Grants {
+		if g.Org == org && g.MappedGroup() {
+			grouped[g.Identity] = true
+		}
 	}
-	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool {
-		return g.Org == org && g.Stale && g.Rule == mappers.RuleDefaultRole
-	})
+	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool { return g.Org == org && g.DefaultRole() && !grouped[g.Identity] })
 }

@@ -23,6 +23,9 @@ type removalRow struct {
 	HeldAt     time.Time `json:"held_at"`
 	Cause      string    `json:"cause"`
 
+	ClaimStands bool `json:"claim_stands"`
+	Approved    bool `json:"approved"`
+
 	Username string           `json:"username"`
 	Kind     portal.HoldKind  `json:"kind"`
 	State    portal.HoldState `json:"state"`
@@ -30,8 +33,11 @@ type removalRow struct {
 }
 
 func (r removalRow) removal() portal.Removal {
+	if r.Approved {
+		r.State = portal.HoldApproved
+	}
 	return portal.Removal{
-		User: r.UserID, Username: r.Username, Key: r.Key, Scope: r.Scope, Identity: r.IdentityID,
+		User: r.UserID, Username: r.Username, Key: r.Key, Scope: r.Scope, Identity: r.IdentityID, ClaimStands: r.ClaimStands,
 		What: r.What, Reason: r.Reason, Hold: r.HoldID, Kind: r.Kind, State: r.State, Since: r.HeldAt.UTC(),
 	}
 }
@@ -43,7 +49,10 @@ func removalRows(h portal.Hold) []removalRow {
 		cause = h.Reason
 	}
 	return convert(h.Removals, func(r portal.Removal) removalRow {
-		return removalRow{UserID: r.User, Key: r.Key, HoldID: h.ID, IdentityID: r.Identity, What: r.What, Reason: r.Reason, HeldAt: h.CreatedAt, Cause: cause}
+		return removalRow{
+			UserID: r.User, Key: r.Key, HoldID: h.ID, IdentityID: r.Identity, What: r.What, Reason: r.Reason, HeldAt: h.CreatedAt,
+			Cause: cause, ClaimStands: r.ClaimStands, Approved: r.State == portal.HoldApproved,
+		}
 	})
 }
 
@@ -107,6 +116,9 @@ func (t *tx) Exposure(ctx context.Context, scope portal.Scope, users []string, s
 func (t *tx) saveHolds(ctx context.Context, c *portal.Commit) error {
 	var s statement
 	write(&s, "held_removals", `DELETE FROM held_removals h USING ROWS r WHERE (h.user_id, h.key) = (r.user_id, r.key)`, removalRows(portal.Hold{Removals: c.Released}))
+	write(&s, "held_removals", `
+		UPDATE held_removals h SET claim_stands = r.claim_stands, approved = r.approved
+		FROM ROWS r WHERE (h.user_id, h.key) = (r.user_id, r.key)`, removalRows(portal.Hold{Removals: c.Amended}))
 	write(&s, "recent_removals", `
 		INSERT INTO recent_removals SELECT DISTINCT realm, subsystem, user_id, removed_at FROM ROWS
 		ON CONFLICT (realm, subsystem, user_id) DO UPDATE SET removed_at = excluded.removed_at`,
@@ -131,7 +143,7 @@ func (t *tx) saveHolds(ctx context.Context, c *portal.Commit) error {
 			return err
 		}
 	}
-	if h := c.Decided; h != nil {
+	if h := c.Decided; h != nil && len(c.Amended) == 0 {
 		// An approval accounts for the removals that led up to the hold, too.
 		_, err := t.ExecContext(ctx, `
 			WITH forgiven AS (DELETE FROM recent_removals WHERE $2 = 'approved' AND realm = $5 AND subsystem = $6)

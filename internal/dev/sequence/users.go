@@ -61,6 +61,10 @@ var userOperations = []Operation{
 		approve := arg(d, d.coin())
 		return func(ctx context.Context, s session) (any, error) { return s.Decide(ctx, 1, "", approve) }
 	}),
+	write("ApproveFor", 1, func(d *Dice) call {
+		user, what := arg(d, d.person()), arg(d, pick(d, "", "role contributor in north"))
+		return func(ctx context.Context, s session) (any, error) { return s.ApproveFor(ctx, 1, "", user, what) }
+	}),
 	write("RequestSweep", 1, plain(func(ctx context.Context, s session) (any, error) { return nil, s.RequestSweep(ctx) })),
 	write("Retry", 1, with2(session.Retry, oneOf("wiki"), person)),
 	write("SyncSubsystem", 1, with2(session.SyncSubsystem, oneOf("wiki"), oneOf(reconcile.SweepOptions{}))),
