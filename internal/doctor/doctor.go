@@ -11,7 +11,6 @@ import (
 	"github.com/realmsync/realmsync/internal/app"
 	"github.com/realmsync/realmsync/internal/bus"
 	"github.com/realmsync/realmsync/internal/config"
-	"github.com/realmsync/realmsync/internal/portal"
 )
 
 // Status is how a check went.
@@ -186,17 +185,4 @@ func (d *doctor) sweeps(ctx context.Context) error {
 		}
 	}
 	return err
-}
-
-func (d *doctor) holds(ctx context.Context) error {
-	holds, err := d.Store.Holds(ctx, false)
-	if err != nil {
-		return err
-	}
-	for _, h := range holds {
-		if h.State == portal.HoldPending {
-			d.add(fmt.Sprint("hold ", h.ID), Warning, h.Reason, fmt.Sprintf("review it with `realmsync holds show %d`", h.ID))
-		}
-	}
-	return nil
 }
