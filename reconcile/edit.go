@@ -142,7 +142,7 @@ func (j *job) expire(ctx context.Context) error {
 }
 
 func (j *job) expiryOf(ctx context.Context, tx Tx, users []string) (*portal.Commit, error) {
-	dir, err := tx.Load(ctx, portal.Selection{Users: users})
+	dir, err := tx.Load(ctx, portal.Selection{Users: users, Ended: true})
 	if err != nil {
 		return nil, err
 	}

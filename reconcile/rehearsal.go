@@ -35,7 +35,7 @@ func (j *job) rehearse(ctx context.Context) error {
 		if r.holds, err = tx.Holds(ctx); err != nil {
 			return err
 		}
-		r.dir, err = tx.Load(ctx, portal.Selection{All: true, Accounts: true})
+		r.dir, err = tx.Load(ctx, portal.Selection{All: true, Accounts: true, Ended: true})
 		return err
 	})
 }

@@ -22,7 +22,7 @@ func (s sweeper) named(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(s.prepare(ctx), s.subsystem(ctx, t), s.listHolds(ctx))
+	return errors.Join(s.prepare(ctx), s.expire(ctx), s.subsystem(ctx, t), s.listHolds(ctx))
 }
 
 func (s sweeper) subsystem(ctx context.Context, t *Target) error {

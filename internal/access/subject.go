@@ -39,16 +39,17 @@ type Subject struct {
 // Holding is a role or a group in an organization.
 type Holding struct {
 	Org, Role, Group string
-	Until            time.Time
+	// From and Until are zero where it has no start or no end.
+	From, Until time.Time
 }
 
-// holding has folded names. Its until is in nanoseconds, or 0.
+// holding has folded names. Its times are in nanoseconds, or 0.
 type holding struct {
 	org, name, spelling string
-	until               int64
+	from, until         int64
 }
 
-func (h *holding) holds(now int64) bool { return h.until == 0 || h.until > now }
+func (h *holding) holds(now int64) bool { return h.from <= now && (h.until == 0 || h.until > now) }
 
 type subject struct {
 	id, username                string
@@ -66,6 +67,9 @@ func compileSubject(in Subject) *subject {
 	s.ids = foldAll(in.IDs)
 	for _, h := range in.Holdings {
 		compiled := holding{org: intern(mappers.Fold(h.Org)), name: intern(mappers.Fold(cmp.Or(h.Role, h.Group))), spelling: intern(h.Org)}
+		if !h.From.IsZero() {
+			compiled.from = h.From.UnixNano()
+		}
 		if !h.Until.IsZero() {
 			compiled.until = h.Until.UnixNano()
 		}

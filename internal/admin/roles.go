@@ -98,7 +98,9 @@ func (s Session) DeleteRole(ctx context.Context, name string) (reconcile.Plan, e
 		}
 		var users []string
 		for _, user := range holders.Users {
-			users = append(users, user.Username)
+			if slices.ContainsFunc(user.Grants, func(g portal.Grant) bool { return g.Role == name }) {
+				users = append(users, user.Username)
+			}
 		}
 		for _, g := range next.Groups {
 			if g.Role == name {

@@ -22,7 +22,6 @@ func (s Session) Users(ctx context.Context, filter store.UserFilter) (_ []portal
 	if role, ok := s.schema.Role(filter.Role); ok {
 		filter.Role = role.Name
 	}
-	filter.Now = s.Engine.Now()
 	users, err := s.Store.Users(ctx, filter)
 	summaries := make([]portal.Summary, len(users))
 	for i, user := range users {
@@ -94,7 +93,7 @@ func (s Session) People(ctx context.Context, search, after string, limit int) ([
 	if err := s.NeedActive(); err != nil {
 		return nil, err
 	}
-	filter := store.UserFilter{Search: search, After: after, Limit: limit, Now: s.Engine.Now()}
+	filter := store.UserFilter{Search: search, After: after, Limit: limit}
 	if filter.Orgs, _ = s.scope(access.ViewUsers); filter.Orgs != nil {
 		filter.Peer = s.user.ID
 	}

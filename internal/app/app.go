@@ -81,6 +81,7 @@ func (a *App) Connect(ctx context.Context) (err error) {
 		return err
 	}
 	a.Engine = reconcile.New(a.Store, a.Settings(a.Config), a.Log)
+	a.Store.Clock = a.Engine.Now
 	a.Desk = &admin.Desk{Store: a.Store, Engine: a.Engine, Config: a.current.Load}
 	return nil
 }

@@ -92,5 +92,8 @@ func (u *User) Subject() access.Subject {
 	for _, g := range u.Held() {
 		s.Holdings = append(s.Holdings, access.Holding{Org: g.Org, Role: g.Role, Group: g.Group, Until: g.Until})
 	}
+	for _, g := range u.waking() {
+		s.Holdings = append(s.Holdings, access.Holding{Org: g.Org, Role: g.Role, From: g.Since})
+	}
 	return s
 }

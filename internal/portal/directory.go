@@ -30,6 +30,8 @@ type Selection struct {
 	Detached bool
 	After    string
 	Limit    int
+	// Ended keeps the grants whose time has come, for clearing them away. Nothing else ever sees one.
+	Ended bool
 	// Accounts also loads the users' subsystem accounts: all, or those in Subsystem.
 	Accounts  bool
 	Subsystem string

@@ -2,7 +2,6 @@ package portal
 
 import (
 	"slices"
-	"time"
 
 	"github.com/realmsync/realmsync/mappers"
 )
@@ -61,12 +60,6 @@ func (g Grant) Removable(held map[string]Removal) bool {
 	_, listed := held[GrantKey(g)]
 	_, blockHeld := held[EntitlementKey]
 	return g.given() || g.Stale || g.Rule == mappers.RuleViewerOnLogin || listed || blockHeld && g.Entitles()
-}
-
-// Expire removes the grants whose time has come.
-func (u *User) Expire(now time.Time) {
-	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool { return !g.Until.IsZero() && !g.Until.After(now) })
-	u.Settle()
 }
 
 func (u *User) dropViewer(orgs ...string) {

@@ -31,7 +31,7 @@ func (r Revision) Changes(why func(Grant) string) []Change {
 	switch u := r.After; {
 	case u.Erased && !r.Before.Erased:
 		return []Change{u.Change(UserErase, "personal data", r.Why)}
-	case u.MergedInto != "":
+	case u.MergedInto != "" && r.Before.MergedInto == "":
 		return []Change{u.Change(UserMerge, "merged into user "+u.MergedInto, r.Why)}
 	}
 	return slices.Concat(r.profileChanges(), r.identityChanges(), r.grantChanges(why), r.answerChanges(), r.standingChanges())

@@ -99,7 +99,7 @@ func (t *tx) Resources(ctx context.Context, f ResourceFilter) ([]access.Resource
 	where.add(f.User != "", `? = ANY(users)`, f.User)
 	where.add(f.Collection != "", `jsonb_exists((document->'collections')::jsonb, ?)`, f.Collection)
 	where.add(f.Search != "", `strpos(lower(concat(id COLLATE "default", ' ', document->>'title')), lower(?)) > 0`, f.Search)
-	where.add(f.Locked, `lock_job IS NOT NULL AND coalesce((document->'lock'->>'until')::timestamptz > now(), true)`)
+	where.add(f.Locked, `lock_job IS NOT NULL AND coalesce((document->'lock'->>'until')::timestamptz > ?, true)`, t.store.now())
 	where.add(f.Job != "", `lock_job = ?`, f.Job)
 	where.add(f.After.Type != "", `(type, id) > (?, ?)`, f.After.Type, f.After.ID)
 	list, shared := []access.Resource{}, texts{}

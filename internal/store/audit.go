@@ -78,7 +78,7 @@ func (s *Store) FormerUsernames(ctx context.Context, users, orgs []string) (map[
 	err := s.db.SelectContext(ctx, &rows, `
 		SELECT DISTINCT ON (user_id) user_id, what FROM audit a
 		WHERE user_id = ANY($1) AND action = 'user.update' AND starts_with(what, 'username "')
-			AND NOT EXISTS (SELECT FROM grants g WHERE g.user_id = a.user_id AND g.org = ANY($2) AND NOT dormant)
+			AND NOT EXISTS (SELECT FROM grants g WHERE g.user_id = a.user_id AND g.org = ANY($2) AND `+s.unended("g")+`)
 			AND NOT EXISTS (SELECT FROM audit b WHERE b.user_id = a.user_id AND b.id > a.id AND b.detail->>'org' = ANY($2))
 		ORDER BY user_id, id`, pq.Array(users), pq.Array(orgs))
 	names := make(map[string]string, len(rows))

@@ -81,7 +81,7 @@ func (s *Store) Orgs(ctx context.Context) ([]Org, error) {
 	orgs := []Org{}
 	err := s.db.SelectContext(ctx, &orgs, `
 		SELECT o.name, coalesce(m.n, 0) AS members, coalesce(g.n, 0) AS groups FROM organizations o
-		LEFT JOIN (SELECT org, count(DISTINCT user_id) n FROM grants WHERE NOT dormant GROUP BY org) m ON m.org = o.name
+		LEFT JOIN (SELECT org, count(DISTINCT user_id) n FROM grants WHERE `+s.unended("grants")+` GROUP BY org) m ON m.org = o.name
 		LEFT JOIN (SELECT org_key, count(*) n FROM groups GROUP BY org_key) g ON g.org_key = o.key
 		ORDER BY o.key`)
 	return orgs, wrap("list organizations", err)
@@ -101,7 +101,8 @@ func (s *Store) Groups(ctx context.Context, org string) ([]Group, error) {
 		SELECT o.name AS org, g.name, CASE WHEN (o.key, g.key) = ('instance', 'all-users')
 			THEN (SELECT count(*) FROM users WHERE state IN ('setup', 'active')) ELSE coalesce(m.n, 0) END AS members
 		FROM groups g JOIN organizations o ON o.key = g.org_key
-		LEFT JOIN (SELECT org, group_name, count(DISTINCT user_id) n FROM grants GROUP BY 1, 2) m ON (m.org, m.group_name) = (o.name, g.name)
+		LEFT JOIN (SELECT org, group_name, count(DISTINCT user_id) n FROM grants WHERE `+s.unended("grants")+` GROUP BY 1, 2) m
+			ON (m.org, m.group_name) = (o.name, g.name)
 		WHERE $1 IN ('', o.key) ORDER BY o.key, g.key`, mappers.Fold(org))
 	return groups, wrap("list groups", err)
 }

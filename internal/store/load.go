@@ -71,8 +71,12 @@ func (t *tx) Load(ctx context.Context, s portal.Selection) (*portal.Directory, e
 			return nil, wrap("load accounts", err)
 		}
 	}
+	now := t.store.now()
 	for _, u := range users {
 		u.SortGrants()
+		if !s.Ended && u.HasEnded(now) {
+			u.Expire(now)
+		}
 		dir.Put(u)
 	}
 	return dir, nil

@@ -1,12 +1,10 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/lib/pq"
 
@@ -31,8 +29,6 @@ type UserFilter struct {
 	// a group with that user, who is among them.
 	Orgs []string
 	Peer string
-	// Now is the time at which grants count. Zero is the present.
-	Now time.Time
 
 	// After is the folded username at which the last page ended.
 	After string
@@ -57,14 +53,9 @@ func (f UserFilter) Narrows() bool {
 	return f.Search+string(f.State)+f.Blocked+f.Org+f.Role+f.Group != ""
 }
 
-// unended is the condition that a grant has not ended.
-func (f UserFilter) unended() string {
-	return `(expires_at IS NULL OR expires_at > '` + cmp.Or(f.Now, time.Now()).UTC().Format(time.RFC3339Nano) + `')`
-}
-
-func (f UserFilter) where() conditions {
+func (f UserFilter) where(s *Store) conditions {
 	var where conditions
-	holding := `SELECT user_id FROM grants WHERE NOT dormant AND ` + f.unended() + ` AND `
+	holding := s.holders()
 	where.add(!f.ByID, `merged_into = '' AND username_key > ?`, f.After)
 	where.add(f.ByID, `id > ?`, f.After)
 	// The greatest character ends the range of what starts with the text.
@@ -88,7 +79,7 @@ func (f UserFilter) where() conditions {
 	where.add(len(grant.list) > 0, `id IN (`+holding+grant.all()+`)`)
 	where.add(f.Peer != "", `id IN (SELECT ?::text COLLATE "C" UNION `+holding+`org = ANY(?) UNION
 		SELECT id FROM users WHERE state = 'active' AND blocked = '' AND id IN (`+holding+`(org, group_name) IN (
-			SELECT org, group_name FROM grants WHERE user_id = ? AND group_name <> '' AND `+f.unended()+`
+			SELECT org, group_name FROM grants own WHERE user_id = ? AND group_name <> '' AND `+s.unended("own")+`
 			AND (org, group_name) <> ('instance', 'all-users'))))`, f.Peer, pq.Array(f.Orgs), f.Peer)
 	return where
 }
@@ -122,7 +113,7 @@ func (s *Store) Users(ctx context.Context, f UserFilter) (users []*portal.User, 
 // search gives a text two chances. One that most users match fills its page from the next thousand
 // names. For any other the indexes find the matches, where PostgreSQL would walk on through all names.
 func (t *tx) search(ctx context.Context, f UserFilter) (ids []string, err error) {
-	where, order := f.where(), "username_key"
+	where, order := f.where(t.store), "username_key"
 	if f.ByID {
 		order = "id"
 	} else if f.Search != "" && f.Limit > 0 {

@@ -28,6 +28,9 @@ const (
 
 // Store is a migrated database. It is safe for concurrent use.
 type Store struct {
+	// Clock tells the time at which grants and locks end. Nil is the machine's. It is set before any use.
+	Clock func() time.Time
+
 	connector connector
 	db        *sqlx.DB
 	// reserved serves locks and writers, and tickets the reads of Keycloak, so that
