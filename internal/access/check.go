@@ -35,15 +35,26 @@ type Checker struct {
 	// User returns the id of the user whom a document means.
 	User   func(ref string) (id string, err error)
 	Faults mappers.Faults
+	// Standing, if set, returns the flaws that are there already, and so are no faults. It is called only once one is found.
+	Standing func() Flaws
 
-	schema *Schema
-	groups map[string]bool
+	// subject names the entry that is being checked. noted is set for a checker that only gathers flaws.
+	subject string
+	noted   Flaws
+	schema  *Schema
+	groups  map[string]bool
 	// actions holds those of every type, and matching each permission that covers one of the catalogue. Both are made when first needed.
 	actions  map[string]bool
-	matching map[Permission]bool
+	matching offered
 }
 
 func (c *Checker) fault(path, format string, args ...any) {
+	if len(c.Faults) < maxFaults && !c.excuses(c.flawOf(format, args), 0) {
+		c.refuse(path, format, args...)
+	}
+}
+
+func (c *Checker) refuse(path, format string, args ...any) {
 	if len(c.Faults) < maxFaults {
 		c.Faults = append(c.Faults, mappers.Fault{Path: path, Message: fmt.Sprintf(format, args...)})
 	}
@@ -52,10 +63,11 @@ func (c *Checker) fault(path, format string, args ...any) {
 func item(path string, i int) string { return fmt.Sprintf("%s[%d]", path, i) }
 
 func (c *Checker) within(path string, n, limit int) bool {
-	if n > limit {
-		c.fault(path, "there are %d entries here, and the limit is %d", n, limit)
+	if n <= limit || c.excuses(flaw{c.subject, path[strings.LastIndex(path, ".")+1:]}, n) {
+		return true
 	}
-	return n <= limit
+	c.refuse(path, "there are %d entries here, and the limit is %d", n, limit)
+	return false
 }
 
 func (c *Checker) name(path, name string) {
@@ -91,6 +103,7 @@ func (c *Checker) labels(path string, labels *[]string) {
 func entries[T Named](c *Checker, path string, list []T, fn func(path string, entry *T)) {
 	seen := make(map[string]bool, len(list))
 	for i := range list {
+		c.subject = path + " " + mappers.Fold(list[i].Label())
 		fn(item(path, i), &list[i])
 		if label := mappers.Fold(list[i].Label()); seen[label] {
 			c.fault(item(path, i)+".name", "an earlier entry is also named %.80q; keep one of the two", list[i].Label())
@@ -129,14 +142,7 @@ func (c *Checker) permission(path string, text *string) (Permission, bool) {
 // matches reports whether a permission covers any of the catalogue.
 func (c *Checker) matches(p Permission) bool {
 	if c.matching == nil {
-		c.matching = map[Permission]bool{}
-		for _, listed := range c.schema.catalogue {
-			for _, l := range listed {
-				for _, covering := range l.coveredBy() {
-					c.matching[covering] = true
-				}
-			}
-		}
+		c.matching = offeredBy(c.schema.catalogue)
 	}
 	return c.matching[p]
 }
@@ -159,9 +165,12 @@ func (c *Checker) rules(path string, rules []Rule) {
 	if !c.within(path, len(rules), maxRules) {
 		return
 	}
+	place := c.subject
+	defer func() { c.subject = place }()
 	for i := range rules {
 		r, at := &rules[i], item(path, i)
 		r.Action, r.Type, r.Effect = strings.ToLower(r.Action), strings.ToLower(r.Type), strings.ToLower(r.Effect)
+		c.subject = place + " " + r.Effect + " " + r.Who + " " + r.Action + " " + r.Type
 		c.who(at+".who", r)
 		if r.Effect != Allow && r.Effect != Deny {
 			c.fault(at+".effect", "the effect must be allow or deny")

@@ -20,9 +20,11 @@ func (c *Checker) Definitions(config Config, d *Definitions) *Schema {
 	entries(c, "resource_types", d.Types, c.resourceType)
 	c.Use(NewSchema(config, d))
 	for i, t := range d.Types {
+		c.subject = "resource_types " + t.Name
 		c.nesting(item("resource_types", i)+".container", t)
 	}
 	for i := range d.CustomPermissions {
+		c.subject = "custom_permissions " + d.CustomPermissions[i]
 		at := item("custom_permissions", i)
 		if p, err := ParsePermission(d.CustomPermissions[i]); err == nil && p.Domain != Custom {
 			c.fault(at, "%s is not in the domain custom; write it as component:privilege", p)
@@ -39,6 +41,7 @@ func (c *Checker) Definitions(config Config, d *Definitions) *Schema {
 		}
 		c.rules(path+".rules", collection.Rules)
 	})
+	c.subject = "rules"
 	c.rules("rules", d.Rules)
 	if len(c.Faults) == 0 {
 		d.Sort()
@@ -57,10 +60,11 @@ func (c *Checker) sizes(d *Definitions) bool {
 	c.within("groups", mostInOne(d.Groups, func(g Group) string { return g.Org }), maxEntries)
 	c.within("collections", mostInOne(d.Collections, func(c Collection) string { return c.Org }), maxEntries)
 	for i, t := range d.Types {
+		c.subject = "resource_types " + t.Name
 		c.within(item("resource_types", i)+".actions", len(t.Actions), maxLabels)
 	}
-	if held := countHeld(d); held > maxHeld {
-		c.fault("roles", "the roles have %d permissions between them, and the limit is %d; use wildcards, or fewer roles", held, maxHeld)
+	if held := countHeld(d); held > maxHeld && !c.excuses(flaw{"roles", "permissions"}, held) {
+		c.refuse("roles", "the roles have %d permissions between them, and the limit is %d; use wildcards, or fewer roles", held, maxHeld)
 	}
 	return len(c.Faults) == before
 }

@@ -16,7 +16,9 @@ func (c *Checker) Resources(list []Resource, stored func(Ref) *Resource) {
 	listed := make(map[Ref]*Resource, len(list))
 	for i := range list {
 		r := &list[i]
-		if r.Type = strings.ToLower(r.Type); listed[r.Ref] != nil {
+		r.Type = strings.ToLower(r.Type)
+		c.subject = r.Ref.String()
+		if listed[r.Ref] != nil {
 			c.fault(item("resources", i)+".id", "%s is listed twice; keep one of the two", r.Ref)
 		}
 		listed[r.Ref] = r
@@ -25,6 +27,7 @@ func (c *Checker) Resources(list []Resource, stored func(Ref) *Resource) {
 	find := func(ref Ref) *Resource { return cmp.Or(listed[ref], stored(ref)) }
 	for i := range list {
 		r, path := &list[i], item("resources", i)
+		c.subject = r.Ref.String()
 		c.place(path, r, find)
 		for j, name := range r.Collections {
 			switch in := c.schema.collections[mappers.Fold(name)]; {

@@ -88,6 +88,8 @@ func NewSchema(config Config, d *Definitions) *Schema {
 	}
 	s.compileRoles(append([]Domain{portalDomain}, config.Domains...))
 	s.compileTypes()
+	s.dropMissing()
+	s.findHolders()
 	for i := range s.Definitions.Groups {
 		g := &s.Definitions.Groups[i]
 		s.groups[groupKey{mappers.Fold(g.Org), mappers.Fold(g.Name)}] = &group{g, foldAll(g.Spans), foldAll(g.Tags)}
@@ -174,7 +176,6 @@ func (s *Schema) compileTypes() {
 	for _, t := range slices.Concat(systemTypes, s.Definitions.Types) {
 		s.types[t.Name] = &kind{Type: t, actions: map[string]*action{}}
 	}
-	held := holdersOf(s.roles)
 	for _, name := range slices.Sorted(maps.Keys(s.types)) {
 		k := s.types[name]
 		actions := k.Actions
@@ -183,20 +184,42 @@ func (s *Schema) compileTypes() {
 		}
 		for _, text := range actions {
 			name, privilege, _ := strings.Cut(text, ":")
-			a := newAction(held, k, name, cmp.Or(privilege, privilegeOf[name], name))
+			a := newAction(k, name, cmp.Or(privilege, privilegeOf[name], name))
 			k.actions[name], s.catalogue[a.permission.Domain] = a, append(s.catalogue[a.permission.Domain], a.permission)
 		}
-		k.edit = newAction(held, k, Access, "edit")
+		k.edit = newAction(k, Access, "edit")
 		if container := s.types[k.Container]; container != nil {
 			container.contents = append(container.contents, k)
 		}
 	}
 }
 
-func newAction(held holders, k *kind, name, privilege string) *action {
+// dropMissing takes from the custom roles the permissions that have left the config.
+func (s *Schema) dropMissing() {
+	if len(s.Definitions.PermissionGroups) == 0 {
+		return
+	}
+	offered := offeredBy(s.catalogue)
+	for _, role := range s.roles {
+		if !role.System {
+			role.permissions = slices.DeleteFunc(role.permissions, offered.lacks)
+		}
+	}
+}
+
+func (s *Schema) findHolders() {
+	held := holdersOf(s.roles)
+	for _, k := range s.types {
+		k.edit.roles = held.of(k.edit.permission)
+		for _, a := range k.actions {
+			a.roles = held.of(a.permission)
+		}
+	}
+}
+
+func newAction(k *kind, name, privilege string) *action {
 	domain, component, _ := strings.Cut(k.Permission, ":")
-	p := Permission{domain, component, privilege}
-	return &action{name, p, held.of(p)}
+	return &action{name: name, permission: Permission{domain, component, privilege}}
 }
 
 func foldAll(names []string) []string {

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/accessfile"
@@ -46,12 +47,13 @@ func spell(list []string, separator string) string {
 }
 
 // define checks the next definitions and some resources, against each other and
-// against what stays, and adds to the commit whatever differs.
+// against what stays, and adds to the commit whatever differs. A fault that was there before stops nothing.
 func (d *draft) define(ctx context.Context, next *access.Definitions, resources []access.Resource, refuse func(mappers.Faults) error) (*access.Schema, error) {
 	checker, err := d.checker(ctx, next, resources)
 	if err != nil {
 		return nil, err
 	}
+	checker.Standing = sync.OnceValue(func() access.Flaws { return checker.DefinitionFlaws(d.config.Access, d.schema) })
 	schema := checker.Definitions(d.config.Access, next)
 	resources, stored, err := d.checkResources(ctx, checker, schema, resources)
 	if err == nil && len(checker.Faults) > 0 {
@@ -70,7 +72,7 @@ func (d *draft) define(ctx context.Context, next *access.Definitions, resources 
 		// They go on following the config.
 		next.Rules = nil
 	}
-	if err := cmp.Or(d.keepsRoles(ctx, schema), d.carry(ctx, schema)); err != nil {
+	if err := cmp.Or(d.keepsRoles(ctx, schema), d.keepsTypes(ctx, schema), d.carry(ctx, schema)); err != nil {
 		return nil, err
 	}
 	if d.recordDefinitions(d.schema.Definitions, next) {
@@ -119,7 +121,9 @@ func (d *draft) checkResources(ctx context.Context, c *access.Checker, schema *a
 	if err != nil {
 		return nil, nil, err
 	}
-	c.Resources(list, func(ref access.Ref) *access.Resource { return stored[ref] })
+	find := func(ref access.Ref) *access.Resource { return stored[ref] }
+	c.Standing = sync.OnceValue(func() access.Flaws { return c.ResourceFlaws(d.schema, storedForms(list, stored), find) })
+	c.Resources(list, find)
 	if len(c.Faults) > 0 {
 		return list, stored, nil
 	}
@@ -134,6 +138,7 @@ func (d *draft) checkResources(ctx context.Context, c *access.Checker, schema *a
 	rest = slices.DeleteFunc(rest, func(r access.Resource) bool { return after[r.Ref] != stored[r.Ref] })
 	was := slices.Clone(rest)
 	others := access.Checker{Catalog: d.Known, AnyGroup: c.AnyGroup, User: func(id string) (string, error) { return id, nil }}
+	others.Standing = sync.OnceValue(func() access.Flaws { return others.ResourceFlaws(d.schema, was, find) })
 	others.Use(schema)
 	others.Resources(rest, func(ref access.Ref) *access.Resource { return after[ref] })
 	for _, fault := range others.Faults {
@@ -146,6 +151,15 @@ func (d *draft) checkResources(ctx context.Context, c *access.Checker, schema *a
 		}
 	}
 	return list, stored, err
+}
+
+func storedForms(list []access.Resource, stored map[access.Ref]*access.Resource) (forms []access.Resource) {
+	for _, r := range list {
+		if old := stored[access.Ref{Type: strings.ToLower(r.Type), ID: r.ID}]; old != nil {
+			forms = append(forms, *old)
+		}
+	}
+	return forms
 }
 
 // dependents loads the stored resources that a new schema could break, or else all that some containers hold, at any depth.

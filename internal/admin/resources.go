@@ -82,8 +82,8 @@ func (s Session) editResource(ctx context.Context, ref access.Ref, fn func(*draf
 // Unregister deletes a resource that holds no other. A job's locks end with it.
 func (s Session) Unregister(ctx context.Context, ref access.Ref) (reconcile.Plan, error) {
 	var hidden []portal.Change
-	plan, err := s.editResource(ctx, ref, func(d *draft, m *access.Model, _ access.Resource) error {
-		if err := d.allowed(m, access.Question{Action: access.Delete, Resource: ref}); err != nil {
+	plan, err := s.editResource(ctx, ref, func(d *draft, m *access.Model, r access.Resource) error {
+		if err := cmp.Or(d.allowed(m, access.Question{Action: access.Delete, Resource: ref}), d.staysRegistered(r)); err != nil {
 			return err
 		}
 		contents, err := d.tx.Resources(ctx, store.ResourceFilter{Containers: []string{ref.ID}})
