@@ -81,6 +81,9 @@ func planBatch(ctx context.Context, tx Tx, b batch, superseded map[string]bool) 
 // begin starts a batch. The settings are taken after the ticket, so that a read
 // under old rules cannot outlast the sweep that applies new ones.
 func (j *job) begin(ctx context.Context, realm string) (batch, error) {
+	if err := j.identify(ctx, portal.Scope{Realm: realm}); err != nil {
+		return batch{}, err
+	}
 	ticket, err := j.store.Ticket(ctx)
 	if err != nil {
 		return batch{}, err

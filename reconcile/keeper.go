@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/realmsync/realmsync/internal/portal"
 )
 
 // sharePoll is how soon a change of access rules reaches a subsystem's dashboards.
@@ -25,6 +27,9 @@ func (e *Engine) owe(subsystem string) {
 // lock waits for one of a subsystem's locks. If that is lost, a write that was already on its
 // way may have overtaken the next holder's, so the subsystem is swept.
 func (j *job) lock(ctx context.Context, t *Target, kind string) (context.Context, func(), error) {
+	if err := j.identify(ctx, portal.Scope{Subsystem: t.Name}); err != nil {
+		return nil, nil, err
+	}
 	held, unlock, err := j.store.Lock(ctx, kind+" "+t.Name)
 	return held, func() {
 		if unlock(); ctx.Err() == nil && held.Err() != nil && !errors.Is(context.Cause(held), context.Canceled) {

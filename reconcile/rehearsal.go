@@ -20,13 +20,14 @@ type rehearsal struct {
 	names   portal.Catalog
 	catalog *mappers.Catalog
 	holds   []portal.Hold
+	renames portal.Renames
 	// resources holds what was set, and nil for what was dropped.
 	resources map[access.Ref]*access.Resource
 }
 
 // rehearse turns the job into a dry run.
 func (j *job) rehearse(ctx context.Context) error {
-	r := &rehearsal{stored: j.store, resources: map[access.Ref]*access.Resource{}}
+	r := &rehearsal{stored: j.store, renames: j.Settings().Renames, resources: map[access.Ref]*access.Resource{}}
 	j.store, j.dryRun = r, true
 	return r.stored.View(ctx, func(tx Tx) (err error) {
 		if r.names, r.catalog, err = tx.Catalog(ctx); err != nil {
@@ -36,6 +37,9 @@ func (j *job) rehearse(ctx context.Context) error {
 			return err
 		}
 		r.dir, err = tx.Load(ctx, portal.Selection{All: true, Accounts: true, Ended: true})
+		if err == nil {
+			r.followConfig(j.Settings())
+		}
 		return err
 	})
 }
@@ -81,11 +85,8 @@ func (r *rehearsal) AccountOwners(context.Context, string, []string) (map[string
 	return map[string]string{}, nil
 }
 
-func (r *rehearsal) ResourcesUnder(ctx context.Context, prefix access.Ref) (list []access.Resource, err error) {
-	err = r.stored.View(ctx, func(tx Tx) (err error) {
-		list, err = tx.ResourcesUnder(ctx, prefix)
-		return err
-	})
+func (r *rehearsal) ResourcesUnder(ctx context.Context, prefix access.Ref) ([]access.Resource, error) {
+	list, err := r.storedUnder(ctx, prefix)
 	list = slices.DeleteFunc(list, func(stored access.Resource) bool { _, changed := r.resources[stored.Ref]; return changed })
 	for ref, resource := range r.resources {
 		if resource != nil && ref.Type == prefix.Type && strings.HasPrefix(ref.ID, prefix.ID) {
@@ -145,7 +146,7 @@ func (r *rehearsal) Superseded(context.Context, string, []string, int64, int64) 
 
 func (r *rehearsal) Exposure(ctx context.Context, scope portal.Scope, users []string, since time.Time) (affected, total int, err error) {
 	err = r.stored.View(ctx, func(tx Tx) (err error) {
-		affected, total, err = tx.Exposure(ctx, scope, users, since)
+		affected, total, err = tx.Exposure(ctx, r.formerScope(scope), users, since)
 		return err
 	})
 	return affected, total, err

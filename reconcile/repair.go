@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/realmsync/realmsync/internal/portal"
 )
 
 // SweepSubsystem compares one subsystem with the portal, and repairs the
@@ -27,6 +29,9 @@ func (s sweeper) named(ctx context.Context, name string) error {
 
 func (s sweeper) subsystem(ctx context.Context, t *Target) error {
 	s.progress("reading subsystem "+t.Name, 0, 0)
+	if err := s.identify(ctx, portal.Scope{Subsystem: t.Name}); err != nil {
+		return s.conclude(ctx, t, true, err)
+	}
 	// Accounts must follow even if the dashboards cannot.
 	_, sharing := s.share(ctx, t, nil)
 	if err := s.accounts(ctx, t); err != nil {

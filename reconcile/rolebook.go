@@ -17,6 +17,10 @@ type roleBook struct {
 	openFounding bool
 	// listed returns the folded names of the config's organizations.
 	listed func() map[string]bool
+	// former are the folded names of those that it once listed.
+	former []string
+	// storedAs is the name under which the claims are stored.
+	storedAs string
 	// shapes are in the order of the rules, and literals by their key.
 	shapes   []shape
 	literals map[string][]literalRole
@@ -32,6 +36,7 @@ type literalRole struct{ role, org string }
 func (s *Settings) roleBook(t *Target, catalog *mappers.Catalog) *roleBook {
 	b := &roleBook{
 		Target: t, catalog: catalog, openFounding: s.OpenFounding,
+		former: s.FormerOrganizations, storedAs: s.Renames.Former(portal.KindSubsystem, t.Name),
 		literals: map[string][]literalRole{}, claims: map[string][]portal.RoleClaim{}, refused: map[offer]error{},
 	}
 	b.listed = sync.OnceValue(func() map[string]bool {
@@ -55,6 +60,11 @@ func (s *Settings) roleBook(t *Target, catalog *mappers.Catalog) *roleBook {
 }
 
 func (b *roleBook) lists(org string) bool { return b.listed()[mappers.Fold(org)] }
+
+// shields reports whether an organization is or was listed, so that taking it out frees no role for another.
+func (b *roleBook) shields(org string) bool {
+	return b.lists(org) || slices.Contains(b.former, mappers.Fold(org))
+}
 
 func (b *roleBook) exists(org string) bool {
 	_, ok := b.catalog.Org(org)
@@ -114,7 +124,7 @@ func (b *roleBook) keepsFromLogins(name string) bool {
 	return slices.ContainsFunc(b.shapes, func(s shape) bool {
 		org := s.orgOf(key)
 		if likeLogin(org) {
-			return b.lists(org)
+			return b.shields(org)
 		}
 		return org != "" && (s.fixed() > 0 || b.exists(org))
 	})

@@ -80,7 +80,7 @@ func (b *roleBook) load(ctx context.Context, store claimStore, offers []offer) e
 	for i, o := range offers {
 		like[i] = o.claim("")
 	}
-	claims, err := store.RoleClaims(ctx, b.Name, like)
+	claims, err := store.RoleClaims(ctx, b.storedAs, like)
 	for _, claim := range claims {
 		b.add(claim)
 	}

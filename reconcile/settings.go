@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"context"
 	"slices"
 	"time"
 
@@ -17,6 +18,8 @@ type Settings struct {
 	Realms []Realm
 	// Organizations are created if they do not exist.
 	Organizations []string
+	// FormerOrganizations were once among those. The roles that bear their names pass to no other.
+	FormerOrganizations []string
 	// OpenFounding is set if any user may found an organization, and so choose its name.
 	OpenFounding bool
 	// Open sets up every user; otherwise only the entitled are. Setup is what they get.
@@ -33,6 +36,10 @@ type Settings struct {
 	// Fingerprint must differ whenever the program, or anything above that bears on users,
 	// does. With one, a sweep skips whoever is as the last sweep found them.
 	Fingerprint string
+	// Identify, if set, is called before a realm is read or a subsystem is changed, and stops that with an error.
+	Identify func(context.Context, portal.Scope) error
+	// Renames are yet to be stored. A dry run goes by them.
+	Renames portal.Renames
 	// Clock tells the time at which grants end and changes are dated. Nil is the machine's.
 	Clock func() time.Time
 }

@@ -55,7 +55,7 @@ func (b *roleBook) barred(o offer) string {
 	case !b.usersChoice(o):
 	case b.namedForOthers(key, o.because.Org):
 		return whyNamed
-	case slices.ContainsFunc(b.rivals(o), func(r rival) bool { return b.lists(r.org) }):
+	case slices.ContainsFunc(b.rivals(o), func(r rival) bool { return b.shields(r.org) }):
 		return whyTaken
 	}
 	return ""
@@ -70,7 +70,7 @@ func (b *roleBook) holder(o offer) string {
 		case sameName(claim.Org, o.because.Org):
 			return claim.Org
 		case claim.Org == "" || b.namedFor(key, claim.Org):
-		case b.openFounding && b.lists(o.because.Org) && !b.lists(claim.Org):
+		case b.openFounding && b.lists(o.because.Org) && !b.shields(claim.Org):
 		default:
 			return claim.Org
 		}
@@ -82,8 +82,8 @@ func (b *roleBook) holder(o offer) string {
 func (b *roleBook) spokenFor(o offer) string {
 	listed, chosen := b.lists(o.because.Org), b.usersChoice(o)
 	for _, r := range b.rivals(o) {
-		outranks := b.lists(r.org) && !listed
-		peer := b.exists(r.org) && b.lists(r.org) == listed
+		outranks := b.shields(r.org) && !listed
+		peer := b.exists(r.org) && b.shields(r.org) == listed
 		if outranks || r.closer && (chosen || peer) {
 			return whyTaken
 		}

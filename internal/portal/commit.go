@@ -26,6 +26,8 @@ type Commit struct {
 	Unlinked  []Identity
 	Forgotten []Key
 	Accounts  []Account
+	// Configured replaces the records of what the config has named.
+	Configured []Configured
 
 	// Holds are opened, or joined where one of the kind is pending. Released
 	// removals are applied or no longer wanted. Counted ones passed the guard,

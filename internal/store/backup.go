@@ -20,7 +20,7 @@ const backupFormat = 1
 var backedUp = []string{
 	"catalog", "organizations", "groups", "agreements", "definitions", "resources", "users", "identities", "grants", "accounts",
 	"subsystems", "realms", "holds", "held_removals", "recent_removals", "audit", "outbox", "journal", "cursors", "lags", "federations",
-	"role_claims", "user_versions",
+	"role_claims", "user_versions", "configured",
 }
 
 // Backup describes one. In the file it is the first line; then come each table's

@@ -34,17 +34,8 @@ func (t *tx) Catalog(ctx context.Context) (portal.Catalog, *mappers.Catalog, err
 	}
 	c := &catalog{version: t.catalogVersion}
 	var err error
-	if err := each(ctx, t, `
-		SELECT name AS org, '' AS group FROM organizations WHERE key <> 'instance'
-		UNION ALL
-		SELECT o.name, g.name FROM groups g JOIN organizations o ON o.key = g.org_key`, nil, func(r *portal.Access) {
-		if r.Group == "" {
-			c.names.Orgs = append(c.names.Orgs, r.Org)
-		} else {
-			c.names.AddGroup(r.Org, r.Group)
-		}
-	}); err != nil {
-		return portal.Catalog{}, nil, wrap("load organizations", err)
+	if err := t.loadNames(ctx, &c.names); err != nil {
+		return portal.Catalog{}, nil, err
 	}
 	if c.names.Agreements, err = t.agreements(ctx, `SELECT name, version, title, digest, published_at, current FROM agreements WHERE current ORDER BY name`); err != nil {
 		return portal.Catalog{}, nil, err
@@ -55,6 +46,20 @@ func (t *tx) Catalog(ctx context.Context) (portal.Catalog, *mappers.Catalog, err
 	c.index = c.names.Index()
 	t.store.catalog.Store(c)
 	return c.names, c.index, nil
+}
+
+func (t *tx) loadNames(ctx context.Context, names *portal.Catalog) error {
+	err := each(ctx, t, `
+		SELECT name AS org, '' AS group FROM organizations WHERE key <> 'instance'
+		UNION ALL
+		SELECT o.name, g.name FROM groups g JOIN organizations o ON o.key = g.org_key`, nil, func(r *portal.Access) {
+		if r.Group == "" {
+			names.Orgs = append(names.Orgs, r.Org)
+		} else {
+			names.AddGroup(r.Org, r.Group)
+		}
+	})
+	return wrap("load organizations", err)
 }
 
 func saveCatalog(s *statement, c portal.Catalog) {

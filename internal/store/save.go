@@ -29,6 +29,7 @@ func (t *tx) save(ctx context.Context, c *portal.Commit) error {
 // saveRest adds the rows that are only ever written under the lock.
 func saveRest(s *statement, c *portal.Commit) {
 	saveAgreement(s, c.Agreement)
+	saveConfigured(s, c.Configured)
 	if countNames(c.Catalog) > 0 || c.Agreement != nil || c.Definitions != nil {
 		s.add(`UPDATE catalog SET version = version + 1`)
 	}

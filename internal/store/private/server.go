@@ -13,9 +13,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net/url"
 	"os"
+	"path/filepath"
 	"sync"
 	"syscall"
 	"time"
@@ -61,6 +63,15 @@ func Open(ctx context.Context, dir string, log *slog.Logger) (*Server, error) {
 		return nil, errors.Join(fmt.Errorf("open the private PostgreSQL in %s: %w", dir, err), s.Close())
 	}
 	return s, nil
+}
+
+// Exists reports whether dir holds a database, so that [Open] would create none.
+func Exists(dir string) (bool, error) {
+	_, err := os.Lstat(filepath.Join(dir, dataDir))
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 func (s *Server) join(ctx context.Context) (err error) {
