@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // Result is what the rules make of one identity. Its lists are sorted, hold
@@ -31,6 +32,13 @@ type Ignored struct {
 	Value  string `json:"value"`
 	Reason string `json:"reason"`
 }
+
+// LacksName reports whether the value was ignored for naming an organization or a role that the catalog lacks.
+func (i Ignored) LacksName() bool {
+	return strings.Contains(i.Reason, noSuchOrg) || strings.Contains(i.Reason, "is not a role")
+}
+
+const noSuchOrg = "there is no organization"
 
 // Map returns what an identity should hold, spelt as the catalog spells it.
 // With create_organizations, grants may name organizations that the catalog
@@ -91,7 +99,7 @@ func (e *evaluation) add(g Grant) (err error) {
 	if org, ok := e.catalog.Org(g.Org); ok {
 		g.Org = org
 	} else if !e.rules.createOrgs {
-		return fmt.Errorf("there is no organization %q; add it to organizations, or set create_organizations: true", g.Org)
+		return fmt.Errorf("%s %q; add it to organizations, or set create_organizations: true", noSuchOrg, g.Org)
 	} else {
 		if e.created == nil {
 			e.created = map[string]string{}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/app"
+	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/internal/render"
 	"github.com/realmsync/realmsync/reconcile"
 )
@@ -31,7 +32,7 @@ func (c *cli) orgs() *cobra.Command {
 			return err
 		}
 		plan, err := s.CreateOrg(ctx, args[0])
-		if err != nil || len(plan.Changes) == 0 {
+		if err != nil || len(plan.Changes) == 0 || plan.Changes[0].Action == portal.OrgKeep {
 			return c.printChanges(plan, err)
 		}
 		served, err := a.Store.Served(ctx)

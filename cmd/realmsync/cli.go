@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"os/user"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -24,6 +25,8 @@ import (
 type cli struct {
 	configPath string
 	json       bool
+	// dryRun is the command's own flag, if it has one.
+	dryRun bool
 }
 
 func defaultConfig() string { return cmp.Or(os.Getenv("REALMSYNC_CONFIG"), "realmsync.yaml") }
@@ -35,7 +38,11 @@ type action func(ctx context.Context, a *app.App, args []string) error
 // unless the config asks for debugging.
 func (c *cli) loaded(floor slog.Level, fn action) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		cfg, err := config.Load(c.configPath)
+		load := config.Load
+		if removes(cmd) {
+			load = config.LoadForRemoval
+		}
+		cfg, err := load(c.configPath)
 		if err != nil {
 			return err
 		}
@@ -47,12 +54,24 @@ func (c *cli) loaded(floor slog.Level, fn action) func(*cobra.Command, []string)
 		if cfg.Log.Format == "json" {
 			handler = slog.NewJSONHandler(os.Stderr, options)
 		}
-		a, err := app.New(cfg, slog.New(handler))
+		log := slog.New(handler)
+		for _, fault := range cfg.Overlooked {
+			log.WarnContext(cmd.Context(), "the command goes on without a part of the config", "fault", fault.Error())
+		}
+		c.dryRun, _ = cmd.Flags().GetBool("dry-run") // most commands have no such flag
+		a, err := app.New(cfg, log)
 		if err != nil {
 			return err
 		}
 		return errors.Join(fn(cmd.Context(), a, args), a.Close())
 	}
+}
+
+// removals are the commands that take access away, and that therefore work under a config with some faults.
+var removals = []string{"revoke", "ungrant", "erase", "unlink", "reassign", "approve", "delete", "remove", "reset", "forget"}
+
+func removes(cmd *cobra.Command) bool {
+	return slices.Contains(removals, cmd.Name()) || cmd.Name() == "entitle" && cmd.Flags().Arg(1) == "deny"
 }
 
 // connected runs fn on an app that has its database.
@@ -65,10 +84,10 @@ func (c *cli) connected(fn action) func(*cobra.Command, []string) error {
 	})
 }
 
-// prepared is connected for commands that need the configured organizations to exist.
+// prepared is connected for commands that need what is stored to follow the config.
 func (c *cli) prepared(fn action) func(*cobra.Command, []string) error {
 	return c.connected(func(ctx context.Context, a *app.App, args []string) error {
-		if err := a.Engine.Prepare(ctx); err != nil {
+		if err := a.PrepareCommand(ctx, c.dryRun); err != nil {
 			return err
 		}
 		return fn(ctx, a, args)

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"io/fs"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -11,24 +10,6 @@ import (
 	"github.com/realmsync/realmsync/internal/render"
 	"github.com/realmsync/realmsync/internal/scenario"
 )
-
-func (c *cli) mapIdentity() *cobra.Command {
-	var document string
-	cmd := command("map", "Show what the rules give an identity, read as JSON from standard input", func(*cobra.Command, []string) error {
-		cfg, err := config.LoadRules(c.configPath)
-		if err != nil {
-			return err
-		}
-		outcome, err := scenario.Map(cfg, document, "standard input", os.Stdin)
-		if err != nil {
-			return err
-		}
-		return c.print(outcome, func(p *render.Page) { p.Mapped(outcome.Admitted, outcome.Grants, outcome.Ignored) })
-	})
-	cmd.Flags().StringVar(&document, "access", "", "an access document, `FILE`, that has the custom roles")
-	cmd.Example = `  echo '{"email":"ada@example.com","groups":["/orgs/acme-corp/admin"]}' | realmsync map`
-	return cmd
-}
 
 func (c *cli) test() *cobra.Command {
 	cmd := command("test FILE...", "Run scenario files against the rules", func(cmd *cobra.Command, files []string) error {

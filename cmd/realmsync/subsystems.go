@@ -35,7 +35,11 @@ func (c *cli) subsystems() *cobra.Command {
 			})
 		}))
 	sync.Flags().BoolVar(&dryRun, "dry-run", false, "show what would change and write nothing; exit 2 if anything would")
-	return family("subsystems", "Watch and repair the tools whose accounts are kept", list, status, retry, sync)
+	forget := c.change("forget NAME", "Stop warning of the accounts of one that has left the config",
+		func(ctx context.Context, s admin.Session, args []string) (reconcile.Plan, error) {
+			return s.ForgetSubsystem(ctx, args[0])
+		})
+	return family("subsystems", "Watch and repair the tools whose accounts are kept", list, status, retry, sync, forget)
 }
 
 // eachSubsystem gives fn the names in the arguments or, with none, all.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,10 +18,12 @@ import (
 func (c *cli) sync() *cobra.Command {
 	var dryRun bool
 	cmd := command("sync", "Run one sweep, subsystems included", c.connected(func(ctx context.Context, a *app.App, _ []string) error {
-		if err := a.CheckRoles(ctx, a.Config); err != nil {
+		followed, err := a.Follow(ctx, dryRun)
+		if err != nil {
 			return err
 		}
 		plan, err := a.Engine.Sweep(ctx, reconcile.SweepOptions{DryRun: dryRun, Progress: progress()})
+		plan.Changes = slices.Insert(plan.Changes, 0, followed...)
 		if err == nil && !dryRun {
 			// Some installations run no daemon.
 			err = a.Store.Prune(ctx, a.Config.Audit.Retention)

@@ -61,8 +61,12 @@ func (r rights) mayFound(cfg *config.Config) error {
 }
 
 // CreateOrg creates an organization, and requests the sweep that gives it its
-// members. Anyone but an instance admin becomes its owner.
+// members. Anyone but an instance admin becomes its owner. An instance admin thereby keeps one that has left the config.
 func (s Session) CreateOrg(ctx context.Context, name string) (reconcile.Plan, error) {
+	known, err := s.Store.Configured(ctx)
+	if err != nil {
+		return reconcile.Plan{}, err
+	}
 	return s.edit(ctx, portal.Selection{}, func(d *draft) error {
 		if err := cmp.Or(d.mayFound(d.config), checkName("organization", name)); err != nil {
 			return err
@@ -72,6 +76,7 @@ func (s Session) CreateOrg(ctx context.Context, name string) (reconcile.Plan, er
 			d.Sweep = d.realms
 		}
 		if d.NeedAdmin() == nil {
+			d.keepOrg(org, known)
 			return nil
 		}
 		return cmp.Or(d.found(org), d.idIsFree(ctx, org))

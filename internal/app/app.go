@@ -2,12 +2,12 @@
 package app
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 
 	"github.com/realmsync/realmsync/bridge"
@@ -38,7 +38,8 @@ type App struct {
 	// Private is nil when the database is external.
 	Private *private.Server
 
-	current atomic.Pointer[config.Config]
+	current   atomic.Pointer[config.Config]
+	following following
 }
 
 // New prepares the clients of Keycloak and the subsystems. It connects to nothing.
@@ -60,7 +61,10 @@ func New(cfg *config.Config, log *slog.Logger) (*App, error) {
 			continue
 		}
 		tool, err := open(cfg, s)
-		if err != nil {
+		if err != nil && cfg.ForRemoval {
+			log.Warn("a subsystem cannot be opened, and gets this change once it can", "subsystem", s.Name, "error", err)
+			continue
+		} else if err != nil {
 			return nil, errors.Join(fmt.Errorf("subsystem %s: %w", s.Name, err), a.Close())
 		}
 		a.Subsystems[s.Name] = tool
@@ -119,12 +123,18 @@ func (a *App) Settings(cfg *config.Config) reconcile.Settings {
 		Setup: cfg.Onboarding.HandOut(), Guard: reconcile.Guard(cfg.Guard), Schedule: cfg.Sweep.Schedule, Access: cfg.Access,
 		DirectoryInterval: cfg.Keycloak.DirectoryInterval, Fingerprint: fingerprint(cfg), OpenFounding: !cfg.Onboarding.RestrictsOrgCreation(),
 	}
+	var orgless []string
+	settings.Renames, settings.FormerOrganizations, orgless = a.following.remembered()
+	settings.Identify = a.identify
 	for i, r := range cfg.Keycloak.Realms {
 		settings.Realms = append(settings.Realms, reconcile.Realm{
 			Name: r.Name, Reader: a.Realms[i], Trusted: r.Trusted, LinkByEmail: r.LinkByEmail, RelinkBy: r.RelinkBy, AlternateEmails: r.AlternateEmails,
 		})
 	}
 	for _, s := range cfg.Subsystems {
+		if s.Dashboards.OrgByDefault && slices.Contains(orgless, s.Name) {
+			s.Dashboards.Org = ""
+		}
 		if tool := a.Subsystems[s.Name]; tool != nil {
 			settings.Subsystems = append(settings.Subsystems, target(s, tool))
 		}
@@ -133,11 +143,6 @@ func (a *App) Settings(cfg *config.Config) reconcile.Settings {
 		a.Adjust(&settings)
 	}
 	return settings
-}
-
-// Prepare is what a start does with the config before any work: it refuses one that does not fit what is stored, and stores what it names.
-func (a *App) Prepare(ctx context.Context) error {
-	return cmp.Or(a.CheckRoles(ctx, a.Config), a.Engine.Prepare(ctx))
 }
 
 // MissingRoles returns the custom roles that a config names and the database lacks.
@@ -151,13 +156,22 @@ func (a *App) MissingRoles(ctx context.Context, cfg *config.Config) (slips, othe
 }
 
 // CheckRoles refuses a config that misspells a role, and warns of one that may be yet to come.
-func (a *App) CheckRoles(ctx context.Context, cfg *config.Config) error {
+// One that is already named by the config that runs, if there is one, is only warned of.
+func (a *App) CheckRoles(ctx context.Context, cfg, running *config.Config) error {
 	slips, others, err := a.MissingRoles(ctx, cfg)
 	if err != nil {
 		return err
 	}
+	var refused document.Faults
+	for _, slip := range slips {
+		if running != nil && running.NamesRoleAt(cfg, slip.Path) {
+			others = append(others, slip)
+		} else {
+			refused = append(refused, slip)
+		}
+	}
 	for _, fault := range others {
 		a.Log.WarnContext(ctx, "a rule gives nothing until its role exists", "fault", fault.Error())
 	}
-	return slips.Err()
+	return refused.Err()
 }

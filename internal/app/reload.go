@@ -20,14 +20,14 @@ func (a *App) Current() *config.Config { return a.current.Load() }
 // Reload reads the config file again, and switches to its rules and its secrets. A file
 // that is at fault, or that needs a restart, is refused whole. Calls must not overlap.
 func (a *App) Reload(ctx context.Context) error {
-	cfg, err := config.Load(a.Config.Path)
+	cfg, err := a.Current().Reload()
 	if err != nil {
 		return err
 	}
 	if key := needsRestart(a.Config, cfg); key != "" {
 		return fmt.Errorf("%s changes %s, which only a restart can do", cfg.Path, key)
 	}
-	if err := a.CheckRoles(ctx, cfg); err != nil {
+	if err := a.admit(ctx, cfg); err != nil {
 		return err
 	}
 	reopened, err := a.reopen(cfg)
@@ -46,10 +46,38 @@ func (a *App) Reload(ctx context.Context) error {
 	for i, realm := range cfg.Keycloak.Realms {
 		a.Realms[i].SetClientSecret(realm.ClientSecret)
 	}
+	for _, warning := range cfg.Warnings {
+		if !slices.Contains(a.Current().Warnings, warning) {
+			a.Log.WarnContext(ctx, warning)
+		}
+	}
 	a.current.Store(cfg)
+	if _, err := a.follow(ctx, cfg, scrutiny{running: true}); err != nil {
+		a.Log.WarnContext(ctx, "what the config names is recorded only with the next reload or start", "error", err)
+	}
 	if err := a.Engine.Reload(ctx, a.Settings(cfg)); err != nil {
 		a.Log.WarnContext(ctx, "the new rules reach everyone only with the next sweep", "error", err)
 	}
+	return nil
+}
+
+// admit refuses a config for what a start would, unless the one that runs is refused for the same.
+func (a *App) admit(ctx context.Context, cfg *config.Config) error {
+	if err := a.CheckRoles(ctx, cfg, a.Current()); err != nil {
+		return err
+	}
+	r, err := a.review(ctx, cfg, scrutiny{dryRun: true})
+	if err != nil {
+		return err
+	}
+	for _, scope := range r.refused {
+		if _, reason := a.following.unsettled(scope); reason == nil {
+			return r.open[scope]
+		}
+	}
+	a.following.Lock()
+	defer a.following.Unlock()
+	a.following.orgless = append(a.following.orgless, r.orgless...)
 	return nil
 }
 

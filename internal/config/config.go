@@ -9,6 +9,7 @@ import (
 	"github.com/robfig/cron/v3"
 
 	"github.com/realmsync/realmsync/internal/access"
+	"github.com/realmsync/realmsync/internal/config/document"
 	"github.com/realmsync/realmsync/internal/portal"
 	"github.com/realmsync/realmsync/mappers"
 )
@@ -44,6 +45,11 @@ type Config struct {
 	CustomRoles []CustomRole
 	// Warnings are for the log: what is allowed but probably not meant.
 	Warnings []string
+	// ExplicitRealms is set if the file gives the first realm's link_by_email and each service's realm.
+	ExplicitRealms bool
+	// ForRemoval is set by [LoadForRemoval], and Overlooked holds the faults that it passed over.
+	ForRemoval bool
+	Overlooked document.Faults
 }
 
 // TLS has both of its files, or neither.
@@ -236,6 +242,8 @@ type Dashboards struct {
 	Org      string        `yaml:"org"`
 	BySlug   bool          `yaml:"by_slug"`
 	Interval time.Duration `yaml:"interval"`
+	// OrgByDefault is set if Org is the only one in organizations, and the file does not name it.
+	OrgByDefault bool
 }
 
 // RoleRule gives a subsystem's roles to the holders of a role or of a group.

@@ -144,7 +144,7 @@ func (l *loader) dashboards(path string, s *Subsystem) {
 		l.name(path+".org", d.Org)
 	case d.BySlug || !d.Manage:
 	case len(l.Organizations) == 1:
-		d.Org = l.Organizations[0]
+		d.Org, d.OrgByDefault = l.Organizations[0], true
 	default:
 		l.Warnings = append(l.Warnings, "subsystem "+s.Name+" leaves each dashboard as it is until that has an organization: set dashboards.org or dashboards.by_slug")
 	}

@@ -19,10 +19,20 @@ func Load(path string) (*Config, error) { return load(path, os.Environ()) }
 func LoadRules(path string) (*Config, error) { return loadRules(path, os.Environ()) }
 
 func load(path string, environ []string) (*Config, error) {
+	l, err := read(path, environ, nil)
+	if err != nil {
+		return nil, err
+	}
+	return l.result()
+}
+
+// read checks the whole file. running holds, by their files, the secrets that are in use.
+func read(path string, environ []string, running map[string]string) (*loader, error) {
 	l, err := decode(path, environ, nil)
 	if err != nil {
 		return nil, err
 	}
+	l.running = running
 	l.server()
 	l.stores()
 	l.keycloak()
@@ -32,9 +42,10 @@ func load(path string, environ []string) (*Config, error) {
 	l.sweep()
 	l.guard()
 	l.subsystems()
+	l.sharedPlaces()
 	l.lifeCycle()
 	l.strayVariables()
-	return l.result()
+	return l, nil
 }
 
 var ruleKeys = regexp.MustCompile(`^(organizations|onboarding|access|keycloak\.realms\[\d+]\.(name|trust_email)$)`)
@@ -51,8 +62,9 @@ func loadRules(path string, environ []string) (*Config, error) {
 // loader checks a decoded file, and completes it in place.
 type loader struct {
 	*Config
-	doc *document.Decoder
-	env *environment
+	doc     *document.Decoder
+	env     *environment
+	running map[string]string
 }
 
 // decode reads the values whose paths match only, or all of them if it is nil.

@@ -44,3 +44,9 @@ func (c *Config) MissingRoles(catalog *mappers.Catalog, remedy string) (slips, o
 	}
 	return slips, others
 }
+
+// NamesRoleAt reports whether c names, anywhere, the custom role that another config has at a path.
+func (c *Config) NamesRoleAt(other *Config, path string) bool {
+	i := slices.IndexFunc(other.CustomRoles, func(r CustomRole) bool { return r.Path == path })
+	return i >= 0 && slices.ContainsFunc(c.CustomRoles, func(r CustomRole) bool { return r.Name == other.CustomRoles[i].Name })
+}

@@ -33,6 +33,7 @@ func (l *loader) rules() {
 	}
 	CheckOrganizations(l.doc, "organizations", l.Organizations)
 	l.Onboarding.CustomRole = func(path, name string) bool { return l.customRole("onboarding."+path, name) }
+	l.emptied()
 	var checker access.Checker
 	checker.Config(&l.Access)
 	for _, fault := range checker.Faults {
@@ -45,6 +46,25 @@ func (l *loader) rules() {
 	}
 	l.Rules = l.Onboarding.Compile(l.doc, "onboarding", l.Keycloak.RuleRealms())
 	l.Onboarding.CustomRole = nil
+}
+
+// emptied deals with the lists whose last entry was removed, where a default could take over.
+func (l *loader) emptied() {
+	if l.doc.Has("access.rules") && l.Access.Rules == nil {
+		l.Access.Rules = []access.Rule{}
+		l.Warnings = append(l.Warnings, "access.rules is empty, so owning a resource allows nothing: remove the key to let owners do everything")
+	}
+	scope := func(path string, realms []string) {
+		if len(realms) == 0 && l.doc.Has(path) && len(l.Keycloak.Realms) > 1 {
+			l.Warnings = append(l.Warnings, path+" is empty, so the rule applies to the default realms: remove the rule if it is to apply to none")
+		}
+	}
+	for i, m := range l.Onboarding.Mappings {
+		scope(fmt.Sprintf("onboarding.mappings[%d].realms", i), m.Realms)
+	}
+	for i, s := range l.Onboarding.Static {
+		scope(fmt.Sprintf("onboarding.static[%d].realms", i), s.Realms)
+	}
 }
 
 // RuleRealms returns the realms as the rules know them.

@@ -28,6 +28,10 @@ func (l *loader) secret(path string, value, file *string) (given string, ok bool
 		return path, false
 	}
 	text, err := readSecret(*file)
+	if kept := l.running[*file]; err != nil && kept != "" {
+		l.Warnings = append(l.Warnings, fmt.Sprintf("%s: %v; the secret in use stays, and a restart needs the file", path, err))
+		text, err = kept, nil
+	}
 	if err != nil {
 		l.doc.Fault(path, "%v; a relative path starts at %s", err, filepath.Dir(l.Path))
 		return path, false

@@ -42,7 +42,7 @@ func ownURL(listen string, tls bool) string {
 	return own.String()
 }
 
-func (l *loader) stores() {
+func (l *loader) database() {
 	if l.DataDir == "" {
 		l.doc.Fault("data_dir", "must name a folder")
 	}
@@ -53,7 +53,10 @@ func (l *loader) stores() {
 	if path, ok := l.secret("database.url", &l.Database.URL, &l.Database.URLFile); ok {
 		l.postgresURL(path, l.Database.URL)
 	}
+}
 
+func (l *loader) stores() {
+	l.database()
 	n := &l.NATS
 	if path, ok := l.secret("nats.url", &n.URL, &n.URLFile); ok && !natsURLs(n.URL) {
 		l.doc.Fault(path, "must be a URL such as nats://HOST:4222, or several with commas between them")

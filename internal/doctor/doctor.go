@@ -73,7 +73,7 @@ func Run(ctx context.Context, a *app.App) []Check {
 // Stored is the checks of a connected app that need nothing but its database.
 func Stored(ctx context.Context, a *app.App) []Check {
 	d := doctor{App: a}
-	for _, check := range []func(context.Context) error{d.roles, d.daemon, d.sweeps, d.federations, d.holds, d.accounts} {
+	for _, check := range []func(context.Context) error{d.roles, d.changes, d.definitions, d.daemon, d.sweeps, d.federations, d.holds, d.accounts} {
 		if err := check(ctx); err != nil {
 			d.add("database", Failure, err.Error(), "")
 		}
@@ -130,7 +130,7 @@ func limited(ctx context.Context, fn func(context.Context) error) error {
 }
 
 func (d *doctor) roles(ctx context.Context) error {
-	slips, others, err := d.MissingRoles(ctx, d.Config)
+	slips, others, err := d.MissingRoles(ctx, d.Current())
 	for _, fault := range append(slips, others...) {
 		d.add("config", Failure, fault.Error(), "")
 	}
@@ -172,10 +172,6 @@ func (d *doctor) sweeps(ctx context.Context) error {
 		name := "realm " + r.Name + ": sweep"
 		switch {
 		case !slices.ContainsFunc(d.Config.Keycloak.Realms, func(c config.Realm) bool { return c.Name == r.Name }):
-			if r.Identities > 0 {
-				d.add(name, Warning, fmt.Sprintf("the realm has left the config, and its %d identities keep their access", r.Identities),
-					"list it again, and disable or delete its users in Keycloak")
-			}
 		case r.Failure != "":
 			d.add(name, Warning, "the last one failed: "+r.Failure, "mend that, and run `realmsync sync`")
 		case r.Conflicts > 0:

@@ -154,5 +154,6 @@ func describe(c portal.Change) string {
 // verbs holds the actions that a sign and a name alone would leave unclear.
 var verbs = map[portal.Action]string{
 	portal.AccountAdopt: "adopt", portal.AccountRename: "rename", portal.AccountActivate: "activate", portal.AccountDeactivate: "deactivate",
+	portal.OrgKeep: "keep", portal.SubsystemForget: "forget", portal.ConfigRename: "rename to",
 	portal.HoldApprove: "approve", portal.HoldReject: "reject", portal.RemovalRelease: "keep", portal.UserReassign: "reassign",
 }

@@ -66,6 +66,7 @@ var userOperations = []Operation{
 		return func(ctx context.Context, s session) (any, error) { return s.ApproveFor(ctx, 1, "", user, what) }
 	}),
 	write("RequestSweep", 1, plain(func(ctx context.Context, s session) (any, error) { return nil, s.RequestSweep(ctx) })),
+	write("ForgetSubsystem", 1, with1(session.ForgetSubsystem, oneOf("wiki", "gone"))),
 	write("Retry", 1, with2(session.Retry, oneOf("wiki"), person)),
 	write("SyncSubsystem", 1, with2(session.SyncSubsystem, oneOf("wiki"), oneOf(reconcile.SweepOptions{}))),
 	write("Report", 1, with1(func(s session, ctx context.Context, user string) (any, error) {

@@ -1,0 +1,64 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/realmsync/realmsync/internal/config"
+	"github.com/realmsync/realmsync/internal/portal"
+	"github.com/realmsync/realmsync/internal/store"
+	"github.com/realmsync/realmsync/internal/store/private"
+)
+
+// moment is how long [Peek] waits for the database's answer.
+const moment = 2 * time.Second
+
+// Peek returns the organizations, groups and definitions in the database of the config at path, or nil
+// if that is a private one which does not exist yet. It creates and changes none, and needs no other secret.
+func Peek(ctx context.Context, path string) (_ *portal.Catalog, err error) {
+	cfg, err := config.LoadDatabase(path)
+	if err != nil {
+		return nil, err
+	}
+	url := cfg.Database.URL
+	if url == "" {
+		dir := filepath.Join(cfg.DataDir, "postgres")
+		if exists, err := private.Exists(dir); !exists {
+			return nil, err
+		}
+		starting, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		server, failure := private.Open(starting, dir, nil)
+		if failure != nil {
+			return nil, failure
+		}
+		defer func() { err = errors.Join(err, server.Close()) }()
+		url = server.URL()
+	}
+	return peekAt(ctx, url)
+}
+
+// peekAt does not wait for the driver, which may outlast its context on a server that is silent.
+func peekAt(ctx context.Context, url string) (*portal.Catalog, error) {
+	ctx, cancel := context.WithTimeout(ctx, moment)
+	defer cancel()
+	var names portal.Catalog
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		names, err = store.Peek(ctx, url)
+		done <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, fmt.Errorf("it did not answer within %s", moment)
+	case err := <-done:
+		if err != nil {
+			return nil, err
+		}
+		return &names, nil
+	}
+}

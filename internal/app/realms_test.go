@@ -1,0 +1,113 @@
+package app_test
+
+import (
+	"fmt"
+	"testing"
+)
+
+func (w *world) renameMain(name string) { w.realms[name], w.listed = w.main, []string{name} }
+
+func TestARenamedRealmKeepsItsUsers(t *testing.T) {
+	t.Parallel()
+	for _, how := range []string{"at the start", "once Keycloak is back", "after an upgrade", "without its id"} {
+		t.Run(how, func(t *testing.T) {
+			w := newWorld(t)
+			w.main.in("ada", viewer)
+			w.main.in("mira", editor)
+			w.run(rules)
+			if how == "after an upgrade" {
+				w.query(`UPDATE realmsync.configured SET place = ''`)
+			}
+			if how == "without its id" {
+				w.main.id = ""
+			}
+			w.renameMain("corp")
+			w.main.down = how == "once Keycloak is back"
+			w.must(w.start(rules))
+			w.main.down = false
+			w.equal("changes", actions(w.sweep().Changes), []string{})
+
+			delete(w.main.people, "mira")
+			w.main.in("ada", editor)
+			w.sweep()
+			w.equal("users", w.everyone(), []string{"ada corp acme:editor", "mira corp deleted"})
+			w.equal("warnings", w.warnings(), []string{})
+		})
+	}
+}
+
+func TestARenamedRealmKeepsItsHolds(t *testing.T) {
+	w := newWorld(t)
+	guarded := rules + "guard: {max_users: 1, max_percent: 1}\n"
+	w.main.in("ada", viewer)
+	w.main.in("bob", viewer)
+	w.run(guarded)
+	w.main.in("ada")
+	delete(w.main.people, "bob")
+	hold := w.sweep().Holds[0]
+	w.renameMain("corp")
+	holds := w.run(guarded).Holds
+	w.equal("holds", fmt.Sprint(len(holds), holds[0].ID, len(holds[0].Removals)), fmt.Sprint(1, hold.ID, len(hold.Removals)))
+	w.did(w.root().Decide(w.Context(), hold.ID, "", true))
+	w.equal("users", w.everyone(), []string{"ada corp", "bob corp deleted"})
+}
+
+// twoRealms is a world with ada in main and pat in partner.
+func twoRealms(t *testing.T, config string) *world {
+	t.Helper()
+	w := newWorld(t)
+	w.realms["partner"], w.listed = newRealm("id-of-partner"), []string{"main", "partner"}
+	w.main.in("ada", viewer)
+	w.realms["partner"].in("pat", editor)
+	w.run(config)
+	return w
+}
+
+const bothRealms = rules + "  realms: [main, partner]\n"
+
+func TestRealmsSwapNames(t *testing.T) {
+	w := twoRealms(t, bothRealms)
+	w.realms["main"], w.realms["partner"] = w.realms["partner"], w.main
+	w.run(bothRealms)
+	w.equal("users", w.everyone(), []string{"ada partner acme:viewer", "pat main acme:editor"})
+}
+
+func TestAnotherRealmUnderAnOldNameInheritsNothing(t *testing.T) {
+	w := newWorld(t)
+	w.main.in("ada", editor)
+	w.run(rules)
+	other := newRealm("another-id")
+	other.in("eve", viewer)
+	other.emails["eve"] = "ada@example.com"
+	w.realms["main"] = other
+	plan := w.run(rules)
+	w.equal("users", w.everyone(), []string{"ada main deleted"})
+	w.equal("conflicts", len(plan.Conflicts), 1)
+	w.equal("the audit trail", w.query(`SELECT what FROM realmsync.audit WHERE action = 'config.replace'`), "realm main")
+}
+
+func TestARealmThatIsTakenOut(t *testing.T) {
+	w := twoRealms(t, bothRealms)
+	w.query(`DELETE FROM realmsync.realms`)
+	w.listed = []string{"main"}
+	w.run(rules)
+	w.equal("users", w.everyone(), []string{"ada main acme:viewer", "pat partner acme:editor"})
+	w.equal("warnings", w.warnings(), []string{"realm partner: sweep"})
+	w.did(w.root().Revoke(w.Context(), "pat"))
+	w.equal("warnings", w.warnings(), []string{})
+}
+
+func TestTheNextRealmDoesNotBecomeTheDefaultUnasked(t *testing.T) {
+	w := twoRealms(t, rules)
+	w.listed = []string{"partner"}
+	w.refused(w.start(rules), "onboarding.realms")
+	w.run(rules + "  realms: [partner]\n")
+	w.equal("users", w.everyone(), []string{"ada main acme:viewer", "pat partner acme:editor"})
+}
+
+func TestEmptyingTheRulesRealmsDoesNotGiveThemToTheFirst(t *testing.T) {
+	w := twoRealms(t, rules+"  realms: [partner]\n")
+	w.refused(w.reload(rules+"  realms: []\n"), "onboarding.realms")
+	w.refused(w.start(rules), "onboarding.realms")
+	w.must(w.start(bothRealms))
+}
