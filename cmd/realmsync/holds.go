@@ -28,22 +28,46 @@ func (c *cli) holds() *cobra.Command {
 		hold, err := s.Hold(ctx, id)
 		return c.show(hold, err, func(p *render.Page) { p.Hold(hold.Hold, 0) })
 	}))
-	return family("holds", "Review removals that wait for a person", list, show,
-		c.decide("approve ID", "Apply a hold's removals, as far as they are still true", true),
-		c.decide("reject ID", "Keep what a hold would remove", false))
+	return family("holds", "Review removals that wait for a person", list, show, c.approve(), c.reject())
 }
 
-func (c *cli) decide(use, short string, approve bool) *cobra.Command {
+const planUsage = "refuse unless the removals are still those shown with this `DIGEST`"
+
+func (c *cli) approve() *cobra.Command {
+	var digest, user, removal string
+	var cmd *cobra.Command
+	approve := func(ctx context.Context, s admin.Session, id int64) (reconcile.Plan, error) {
+		// An empty --user, as from an unset variable, must not approve the whole hold.
+		if cmd.Flags().Changed("user") || cmd.Flags().Changed("removal") {
+			return s.ApproveFor(ctx, id, digest, user, removal)
+		}
+		return s.Decide(ctx, id, digest, true)
+	}
+	cmd = c.decide("approve ID", "Apply a hold's removals, as far as they are still true", approve)
+	cmd.Flags().StringVar(&digest, "plan", "", planUsage)
+	cmd.Flags().StringVar(&user, "user", "", "apply only the removals of this `USER`, and leave the rest of the hold")
+	cmd.Flags().StringVar(&removal, "removal", "", "with --user, apply only the removal with this `TEXT`, such as \"role admin in north\"")
+	return cmd
+}
+
+func (c *cli) reject() *cobra.Command {
 	var digest string
-	cmd := c.change(use, short, func(ctx context.Context, s admin.Session, args []string) (reconcile.Plan, error) {
+	reject := func(ctx context.Context, s admin.Session, id int64) (reconcile.Plan, error) {
+		return s.Decide(ctx, id, digest, false)
+	}
+	cmd := c.decide("reject ID", "Keep what a hold would remove", reject)
+	cmd.Flags().StringVar(&digest, "plan", "", planUsage)
+	return cmd
+}
+
+func (c *cli) decide(use, short string, do func(context.Context, admin.Session, int64) (reconcile.Plan, error)) *cobra.Command {
+	return c.change(use, short, func(ctx context.Context, s admin.Session, args []string) (reconcile.Plan, error) {
 		id, err := holdID(args[0])
 		if err != nil {
 			return reconcile.Plan{}, err
 		}
-		return s.Decide(ctx, id, digest, approve)
+		return do(ctx, s, id)
 	})
-	cmd.Flags().StringVar(&digest, "plan", "", "refuse unless the removals are still those shown with this `DIGEST`")
-	return cmd
 }
 
 func holdID(text string) (int64, error) {

@@ -23,6 +23,9 @@ type HoldPath struct {
 // Decision ties a decision to the removals that were shown.
 type Decision struct {
 	Plan string `json:"plan" minLength:"1" doc:"The hold's plan, as it was read"`
+	// These two narrow an approval.
+	User    string `json:"user,omitempty" minLength:"1" maxLength:"1024" doc:"Approves only this user's removals: an id, email or username"`
+	Removal string `json:"removal,omitempty" minLength:"1" maxLength:"1024" doc:"With user, approves only the removal that has this what"`
 }
 
 type auditQuery struct {
@@ -53,7 +56,7 @@ func (s *server) oversightRoutes() {
 				HoldPath
 				Body Decision
 			}) (Changes, error) {
-				return changes(c.Decide(ctx, in.ID, in.Body.Plan, verb == "approve"))
+				return changes(decide(ctx, c, in.ID, in.Body, verb == "approve"))
 			})
 	}
 
@@ -70,6 +73,16 @@ func (s *server) oversightRoutes() {
 			realms, err := c.Realms(ctx)
 			return pageAmong(*in, realms, func(r store.Realm) string { return r.Name }), err
 		})
+}
+
+func decide(ctx context.Context, c admin.Session, hold int64, d Decision, approve bool) (reconcile.Plan, error) {
+	switch {
+	case d.User == "" && d.Removal == "":
+		return c.Decide(ctx, hold, d.Plan, approve)
+	case approve:
+		return c.ApproveFor(ctx, hold, d.Plan, d.User, d.Removal)
+	}
+	return reconcile.Plan{}, portal.Refuse(portal.ErrInvalid, "a hold is rejected as a whole: leave out user and removal")
 }
 
 func audit(ctx context.Context, c admin.Session, in *auditQuery) (page Page[portal.Entry], err error) {

@@ -23,14 +23,15 @@ const maxChanges = 1000
 
 // Changes is what a request changed. It is empty if all was so already.
 type Changes struct {
-	DryRun  bool                `json:"dry_run"`
-	Total   int                 `json:"total"`
-	Changes []portal.Change     `json:"changes" doc:"The first 1,000; the audit trail has them all"`
-	Ignored []reconcile.Ignored `json:"ignored,omitempty" doc:"The columns that an import did not read"`
+	DryRun  bool                  `json:"dry_run"`
+	Total   int                   `json:"total"`
+	Changes []portal.Change       `json:"changes" doc:"The first 1,000; the audit trail has them all"`
+	Ignored []reconcile.Ignored   `json:"ignored,omitempty" doc:"The columns that an import did not read"`
+	Remains []reconcile.Remainder `json:"remains,omitempty" doc:"After an ungrant, the other grants that still give the same access"`
 }
 
 func changes(plan reconcile.Plan, err error) (Changes, error) {
-	return Changes{plan.DryRun, len(plan.Changes), plan.Changes[:min(len(plan.Changes), maxChanges)], plan.Ignored}, err
+	return Changes{plan.DryRun, len(plan.Changes), plan.Changes[:min(len(plan.Changes), maxChanges)], plan.Ignored, plan.Remains}, err
 }
 
 type userQuery struct {

@@ -75,10 +75,16 @@ func reportOf(plan reconcile.Plan) report {
 		r.Held = append(r.Held, byLoss(h)...)
 	}
 	r.Notes, _ = cut(notesOf(plan))
+	if len(plan.Remains) > 0 {
+		r.Said = "That grant is removed, but " + plan.Remains[0].Text
+	}
 	return r
 }
 
 func notesOf(plan reconcile.Plan) (notes []string) {
+	for _, r := range plan.Remains {
+		notes = append(notes, r.Text)
+	}
 	for _, c := range plan.Parked {
 		notes = append(notes, fmt.Sprintf("The account of %s is parked: %s", c.Username, c.Reason))
 	}

@@ -95,8 +95,12 @@ func (v *visit) user() (data, error) {
 	d := data{"User": user, "Why": x, "Entries": nil}
 	var chains []chain
 	var givers []string
+	held := map[string]portal.Removal{}
+	for _, r := range x.Held {
+		held[r.Key] = r
+	}
 	for _, g := range user.Grants {
-		chains, givers = append(chains, chainOf(g, x.Accounts)), append(givers, g.By)
+		chains, givers = append(chains, chainOf(g, held, x.Accounts)), append(givers, g.By)
 	}
 	if d["Chains"] = chains; audit.need(v.as) != nil {
 		return d, v.learn(givers...)
@@ -105,8 +109,8 @@ func (v *visit) user() (data, error) {
 	return d, err
 }
 
-func chainOf(g portal.Grant, accounts []portal.Account) chain {
-	c := chain{Grant: g, Removable: g.Stale || g.Rule == mappers.RuleViewerOnLogin || g.Identity == portal.Key{} && !g.Carried()}
+func chainOf(g portal.Grant, held map[string]portal.Removal, accounts []portal.Account) chain {
+	c := chain{Grant: g, Removable: g.Removable(held)}
 	for _, a := range accounts {
 		a.Roles = slices.DeleteFunc(slices.Clone(a.Roles), func(m portal.Membership) bool {
 			return m.Because != portal.Access{Org: g.Org, Role: g.Role, Group: g.Group}

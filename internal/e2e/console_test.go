@@ -82,6 +82,10 @@ func TestAnAdminManagesUsersAndHoldsAtTheConsole(t *testing.T) {
 		root.press("Mappings").press("Try a change", "/teams").fill("Pattern", "\b").press("Try the mapping").sees("ada@example.com", "grant.remove", "!dee@example.com")
 	})
 
+	t.Log("a removal that leaves the access in place says so")
+	c.run("users", "grant", c.ids["ada"], "--org", "acme", "--role", "editor").expect(t, 0)
+	c.user("ada").press("Remove").sees("still holds role editor in acme").press("Remove").sees("That grant is removed, but", "/orgs/acme/editor")
+
 	t.Log("approval applies only what was shown")
 	root.press("Holds").sees("Nothing is held")
 	c.realm.DeleteGroup(t, c.realm.CreateGroup(t, "orgs", "beta", "viewer"))
@@ -91,7 +95,9 @@ func TestAnAdminManagesUsersAndHoldsAtTheConsole(t *testing.T) {
 	c.awaitQuery(c.db, `SELECT count(*) > 4 FROM realmsync.held_removals`, "true")
 	root.press("Approve").sees("has changed since", "group analysts")
 	c.expect("dee@example.com", "active beta:viewer")
-	root.press("Reject").press("Reject").sees("Rejected").press("Approve").press("Approve").sees("This is done", "grant.remove")
+	root.press("Reject").press("Reject").sees("Rejected")
+	root.press("Apply", "eli@example.com").sees("Apply: ", "1 user").press("Apply").sees("This is done", "hold.approve", "grant.remove")
+	root.open("/console/holds/1").sees("Rejected").press("Approve").press("Approve").sees("This is done", "grant.remove")
 	c.expect("dee@example.com", "active")
 
 	t.Log("a conflict, a parked account, an agreement and the audit trail")

@@ -35,6 +35,9 @@ func (p *Page) Applied(plan reconcile.Plan) {
 	case plan.DryRun:
 		p.Heading("%s pending; nothing was written.", count(len(plan.Changes), "change"))
 	}
+	for _, r := range plan.Remains {
+		p.Line("! %s", r.Text)
+	}
 }
 
 // Sweep writes everything that a sweep found, and a last line that sums it up.
@@ -99,6 +102,9 @@ func (p *Page) Hold(h portal.Hold, limit int) {
 	case h.State == portal.HoldPending:
 		p.Line("To apply these: realmsync holds approve %s --plan %s", h.ID, h.Digest())
 		p.Line("To keep them:   realmsync holds reject %s --plan %s", h.ID, h.Digest())
+	}
+	if h.ID != 0 && more == 0 && len(shown) > 0 && h.State != portal.HoldApproved {
+		p.Line("For one person: realmsync holds approve %s --user USER", h.ID)
 	}
 }
 
