@@ -8,7 +8,7 @@ import (
 	"github.com/realmsync/realmsync/internal/portal"
 )
 
-// ClaimsOf returns the claims that were behind the grants of some identities' users in a realm.
+// ClaimsOf returns the claims behind the grants, stale ones aside, that some identities' users have from a realm.
 func (s *Store) ClaimsOf(ctx context.Context, realm string, identities []string) ([]portal.Claim, error) {
 	return s.claims(ctx, `SELECT user_id FROM identities WHERE realm = $1 AND id = ANY($2)`, realm, pq.Array(identities))
 }
@@ -22,6 +22,6 @@ func (s *Store) HeldClaims(ctx context.Context, realm string) ([]portal.Claim, e
 func (s *Store) claims(ctx context.Context, users string, args ...any) (claims []portal.Claim, err error) {
 	err = s.tickets.SelectContext(ctx, &claims, `
 		SELECT DISTINCT claim_from AS "from", claim AS value FROM grants
-		WHERE realm = $1 AND claim <> '' AND user_id IN (`+users+`)`, args...)
+		WHERE realm = $1 AND claim <> '' AND NOT stale AND user_id IN (`+users+`)`, args...)
 	return claims, wrap("load the claims behind grants", err)
 }
