@@ -15,6 +15,7 @@ type Catalog struct {
 	// groupNames holds the folded names of the groups, and roles the custom roles.
 	groupNames map[string]bool
 	roles      map[string]string
+	deleted    map[string]bool
 }
 
 // NewCatalog returns a catalog of orgs and of the groups of each, keyed by
@@ -67,6 +68,19 @@ func (c *Catalog) WithRoles(names ...string) *Catalog {
 	}
 	return &next
 }
+
+// WithDeletedRoles returns the catalog with these as the custom roles that there once were. They give nothing, and still
+// count as a reading of {ROLE_NAME}, so that deleting a role does not turn an ambiguous value into a grant of another.
+func (c *Catalog) WithDeletedRoles(names ...string) *Catalog {
+	next := *cmp.Or(c, &Catalog{})
+	next.deleted = make(map[string]bool, len(names))
+	for _, name := range names {
+		next.deleted[Fold(name)] = true
+	}
+	return &next
+}
+
+func (c *Catalog) isDeleted(folded string) bool { return c != nil && c.deleted[folded] }
 
 // RoleIn is the function [RoleIn], and also knows the custom roles. None of those
 // can be held in [Instance].

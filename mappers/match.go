@@ -36,6 +36,8 @@ func (p *pattern) match(names []text, catalog *Catalog) match {
 		s.kind = twoReadings
 	case s.splits > maxSplits:
 		s.kind = tooManySplits
+	case s.found == 1 && catalog.isDeleted(Fold(s.readings[0][slotRole])):
+		s.kind = unknownRole
 	case s.found == 1:
 		s.kind = oneReading
 	case s.sawUnknownRole:
@@ -110,7 +112,7 @@ func (s *search) from(segment, i, at int) {
 
 func (s *search) accepts(t *token, b span) bool {
 	value := s.names[b.segment].folded[b.from:b.to]
-	if t.slot == slotRole && !s.anyRole && roleSpellings[value] == "" && !s.catalog.isCustom(value) {
+	if t.slot == slotRole && !s.anyRole && roleSpellings[value] == "" && !s.catalog.isCustom(value) && !s.catalog.isDeleted(value) {
 		s.sawUnknownRole = true
 		return false
 	}

@@ -42,6 +42,20 @@ type Definitions struct {
 	Collections       []Collection      `json:"collections" yaml:"collections"`
 	// Rules are the application's. Nil means the default ones.
 	Rules []Rule `json:"rules" yaml:"rules"`
+	// DeletedRoles holds the folded names of the custom roles that there once were. It is no part of a document.
+	DeletedRoles []string `json:"deleted_roles,omitempty"`
+}
+
+// NoteDeletedRoles remembers the roles that earlier definitions had and d lacks.
+func (d *Definitions) NoteDeletedRoles(before *Definitions) {
+	names, stays := slices.Clone(before.DeletedRoles), make(map[string]bool, len(d.Roles))
+	for _, r := range before.Roles {
+		names = append(names, mappers.Fold(r.Name))
+	}
+	for _, r := range d.Roles {
+		stays[mappers.Fold(r.Name)] = true
+	}
+	d.DeletedRoles = slices.DeleteFunc(names, func(name string) bool { return stays[name] })
 }
 
 // PermissionGroup is a named set of one domain's permissions.

@@ -75,6 +75,7 @@ func (d *draft) define(ctx context.Context, next *access.Definitions, resources 
 	if err := cmp.Or(d.keepsRoles(ctx, schema), d.keepsTypes(ctx, schema), d.carry(ctx, schema)); err != nil {
 		return nil, err
 	}
+	next.NoteDeletedRoles(d.schema.Definitions)
 	if d.recordDefinitions(d.schema.Definitions, next) {
 		d.Definitions = next
 	}

@@ -146,3 +146,14 @@ func TestAReloadIsNotRefusedOverAFaultThatRunsAlready(t *testing.T) {
 	w.equal("users", w.everyone(), []string{"ada main"})
 	w.refused(w.reload(rules+"  default_role: editors\n"), "editors")
 }
+
+func TestDeletingARoleLeavesAnAmbiguousValueSo(t *testing.T) {
+	w := newWorld(t)
+	w.main.in("eve", "/acme_data_admin")
+	w.must(w.start("organizations: [acme, acme_data]\nonboarding: {mappings: [{pattern: \"{ORG_NAME}_{ROLE_NAME}\"}]}\n"))
+	w.did(w.root().CreateRole(w.Context(), "data_admin", "", admin.RoleChange{}))
+	w.sweep()
+	w.did(w.root().DeleteRole(w.Context(), "data_admin"))
+	w.sweep()
+	w.equal("users", w.everyone(), []string{})
+}

@@ -25,10 +25,11 @@ type Catalog struct {
 // Index returns the catalog in the form that the rules look names up in.
 func (c Catalog) Index() *mappers.Catalog {
 	var roles []string
-	for _, r := range cmp.Or(c.Access, &access.Definitions{}).Roles {
+	definitions := cmp.Or(c.Access, &access.Definitions{})
+	for _, r := range definitions.Roles {
 		roles = append(roles, r.Name)
 	}
-	return mappers.NewCatalog(c.Orgs, c.Groups).WithRoles(roles...)
+	return mappers.NewCatalog(c.Orgs, c.Groups).WithRoles(roles...).WithDeletedRoles(definitions.DeletedRoles...)
 }
 
 // AddGroup lists a group.

@@ -58,7 +58,9 @@ func (w world) customRoles() []string {
 }
 
 // known returns the catalog with the custom roles.
-func (w world) known() *mappers.Catalog { return w.catalog.WithRoles(w.customRoles()...) }
+func (w world) known() *mappers.Catalog {
+	return w.catalog.WithRoles(w.customRoles()...).WithDeletedRoles(w.schema.Definitions.DeletedRoles...)
+}
 
 // decision is an expected answer.
 type decision struct {
