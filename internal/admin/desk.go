@@ -197,6 +197,10 @@ func (d *draft) conform(user *portal.User) {
 func (d *draft) nothingHeld(users ...*portal.User) error {
 	for _, user := range users {
 		for _, r := range d.dir.Held[user.ID] {
+			if r.Realm != "" && !slices.Contains(d.realms, r.Realm) {
+				// Nothing can settle the hold of a realm that has left the config.
+				continue
+			}
 			return portal.Refuse(portal.ErrConflict, "hold %d has a removal for %s: settle that first, with `realmsync holds`", r.Hold, user.Username)
 		}
 	}

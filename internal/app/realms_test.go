@@ -3,6 +3,8 @@ package app_test
 import (
 	"fmt"
 	"testing"
+
+	"github.com/realmsync/realmsync/internal/portal"
 )
 
 func (w *world) renameMain(name string) { w.realms[name], w.listed = w.main, []string{name} }
@@ -110,4 +112,14 @@ func TestEmptyingTheRulesRealmsDoesNotGiveThemToTheFirst(t *testing.T) {
 	w.refused(w.reload(rules+"  realms: []\n"), "onboarding.realms")
 	w.refused(w.start(rules), "onboarding.realms")
 	w.must(w.start(bothRealms))
+}
+
+func TestAHoldOfARealmThatHasLeftStopsNoUnlink(t *testing.T) {
+	guarded := bothRealms + "guard: {max_users: 0, max_percent: 0}\n"
+	w := twoRealms(t, guarded)
+	w.realms["partner"].in("pat")
+	w.equal("held", w.sweep().Held(), true)
+	w.listed = []string{"main"}
+	w.run(rules)
+	w.did(w.root().Unlink(w.Context(), "pat", portal.Key{Realm: "partner", ID: "pat"}))
 }
