@@ -158,6 +158,9 @@ func (p *planner) follow(user *portal.User, r *reading, wanted mappers.Result) {
 	}
 	user.SetThrough(r.key(), grants, p.now, r.origin.Actor)
 	p.conform(user, p.realm.Trusted && !r.Gone)
+	if !r.Gone && r.Doubt == "" {
+		user.WasRead(r.key())
+	}
 }
 
 // conform applies what the config says of a whole user.

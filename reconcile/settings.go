@@ -105,7 +105,7 @@ func (s *Settings) Policy(catalog portal.Catalog, known *mappers.Catalog) portal
 	}
 	return portal.Policy{
 		Open: s.Open, RequireEntitlement: s.Rules.RequireEntitlement(), HandOut: handOut,
-		Agreements: catalog.Agreements, Carriers: catalog.Carriers,
+		Agreements: catalog.Agreements, Carriers: catalog.Carriers.Under(s.Access),
 	}
 }
 

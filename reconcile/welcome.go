@@ -159,6 +159,8 @@ func (p *planner) refusesLink(user *portal.User, r *reading) string {
 	switch {
 	case p.known(r.ID).Barred:
 		return "an admin has unlinked this identity"
+	case user.Marks.Abandoned && !user.HasEntered(r.Email) && !slices.ContainsFunc(r.Attributes[p.realm.AlternateEmails], user.HasEntered):
+		return "an admin has unlinked their last identity"
 	case slices.ContainsFunc(user.Identities, func(id portal.Identity) bool { return id.Realm == r.Realm }):
 		return "already has an identity in realm " + r.Realm
 	case !p.realm.LinkByEmail:

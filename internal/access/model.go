@@ -104,11 +104,14 @@ func (m *Model) forget(old *subject) {
 }
 
 func (m *Model) subject(ref string) *subject {
-	if s := m.subjects[ref]; s != nil {
-		return s
+	named := m.subjects[ref]
+	if named != nil && !named.givesWay {
+		return named
 	}
 	ref = mappers.Fold(ref)
-	named := m.names[ref]
+	if named == nil {
+		named = m.names[ref]
+	}
 	if list := m.aliases[ref]; len(list) == 1 && (named == nil || slices.Contains(list[0].ids, ref)) {
 		return list[0]
 	}

@@ -30,6 +30,8 @@ type Subject struct {
 	Names, Aliases []string
 	// IDs are those of the aliases that give way to no name, since anyone can choose a username.
 	IDs []string
+	// GivesWay is set if even the id means another user, once that one has it among their IDs.
+	GivesWay bool
 	// Logins are the keys by which [Model.Login] finds them.
 	Logins   []string
 	Standing Standing
@@ -55,6 +57,7 @@ type subject struct {
 	id, username                string
 	names, aliases, ids, logins []string
 	standing                    Standing
+	givesWay                    bool
 	// roles is sorted by organization; instance holds those of instance again.
 	roles, instance, groups []holding
 }
@@ -64,7 +67,7 @@ func intern(name string) string { return unique.Make(name).Value() }
 
 func compileSubject(in Subject) *subject {
 	s := &subject{id: in.ID, username: in.Username, names: foldAll(in.Names), aliases: foldAll(in.Aliases), logins: in.Logins, standing: in.Standing}
-	s.ids = foldAll(in.IDs)
+	s.ids, s.givesWay = foldAll(in.IDs), in.GivesWay
 	for _, h := range in.Holdings {
 		compiled := holding{org: intern(mappers.Fold(h.Org)), name: intern(mappers.Fold(cmp.Or(h.Role, h.Group))), spelling: intern(h.Org)}
 		if !h.From.IsZero() {

@@ -97,14 +97,20 @@ func (d *draft) keepsRoles(ctx context.Context, next *access.Schema) error {
 
 // carry gives the members of changed groups the roles that those now carry.
 func (d *draft) carry(ctx context.Context, next *access.Schema) error {
-	before, after := d.policy.Carriers, portal.CarriersOf(next.Definitions)
+	before, after := d.policy.Carriers, portal.CarriersOf(next.Definitions).Under(d.settings.Access)
 	var selection portal.Selection
 	for _, g := range slices.Concat(d.schema.Definitions.Groups, next.Definitions.Groups) {
-		if accessfile.Flow(d.schema.Carried(g.Org, g.Name)) == accessfile.Flow(next.Carried(g.Org, g.Name)) {
+		group := mappers.Grant{Org: g.Org, Group: g.Name}
+		same := accessfile.Flow(d.schema.Carried(g.Org, g.Name)) == accessfile.Flow(next.Carried(g.Org, g.Name))
+		// A role that becomes an admin role, or stops being one, bears on the members who were once revoked.
+		if same && before.Administers(group) == after.Administers(group) {
 			continue
 		}
-		group := mappers.Grant{Org: g.Org, Group: d.Group(g.Org, g.Name, d.origin, "")}
+		group.Group = d.Group(g.Org, g.Name, d.origin, "")
 		selection.Groups = append(selection.Groups, portal.Access{Org: group.Org, Group: group.Group})
+		if same {
+			continue
+		}
 		if err := cmp.Or(d.need(g.Org, access.EditGroups), d.mayCarry(d.schema, before.Roles(group)), d.mayCarry(next, after.Roles(group))); err != nil {
 			return err
 		}

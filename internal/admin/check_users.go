@@ -36,6 +36,11 @@ func gainsOf(revisions []portal.Revision) (gains []gain) {
 		}
 	}
 	for _, r := range revisions {
+		if r.From != nil {
+			// Whichever id they have now, the person had all that the user had.
+			gains = append(gains, gain{byGrant, r.From, r.After})
+			continue
+		}
 		if r.Before != nil && r.After.Above(r.Before) {
 			gains = append(gains, gain{byStanding, r.Before, r.After})
 		} else {
@@ -133,9 +138,9 @@ func (c *check) escapes(r portal.Revision) (gifts []gift) {
 		return nil
 	}
 	own := c.isCaller(r.Before)
-	for _, id := range c.Unlinked {
-		if r.Before.Identity(id.Key) != nil && (own || !r.Before.Admitted()) {
-			fresh := forGood(byIdentity, "a fresh start for identity "+id.Key.String(), mappers.Instance, access.EditUsers)
+	for _, key := range c.leaving {
+		if r.Before.Identity(key) != nil && (own || !r.Before.Admitted()) {
+			fresh := forGood(byIdentity, "a fresh start for identity "+key.String(), mappers.Instance, access.EditUsers)
 			fresh.toCaller = own
 			gifts = append(gifts, fresh)
 		}
@@ -159,7 +164,7 @@ func (c *check) mayTake(r portal.Revision) error {
 	}
 	rest := r.After.Clone()
 	if r.Before != nil {
-		rest.Grants, rest.NoViewer = r.Before.Grants, r.Before.NoViewer
+		rest.Grants, rest.NoViewer, rest.Merges = r.Before.Grants, r.Before.NoViewer, r.Before.Merges
 	}
 	if (portal.Revision{Before: r.Before, After: rest}).Changed() {
 		return c.caller.NeedAdmin()

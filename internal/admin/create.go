@@ -35,7 +35,15 @@ func (s Session) Create(ctx context.Context, n NewUser) (portal.Summary, error) 
 	}
 	described := user
 	if _, err := s.edit(ctx, selection, func(d *draft) error {
+		if err := d.NeedAdmin(); err != nil {
+			return err
+		}
 		user = described.Clone()
+		if n.Identity != "" && d.dir.Owner(user.Keys()[0]).MadeByUnlink() {
+			user = d.dir.Owner(user.Keys()[0]).Clone()
+			user.Profile, user.Identities[0].Barred = described.Profile, false
+			return d.name(user, n)
+		}
 		return d.create(user, n)
 	}); err != nil {
 		return portal.Summary{}, err
@@ -53,6 +61,7 @@ func (s Session) describe(ctx context.Context, n NewUser) (user *portal.User, er
 		return nil, invalid("give either an email or an identity")
 	case n.Email != "":
 		user.Profile, err = portal.EnteredProfile(n.Email, n.FirstName, n.LastName)
+		user.Entered = []string{user.Email}
 		return user, err
 	}
 	key, err := portal.ParseKey(n.Identity)
@@ -74,9 +83,6 @@ func identityOf(read reconcile.Identity) portal.Identity {
 }
 
 func (d *draft) create(user *portal.User, n NewUser) error {
-	if err := d.NeedAdmin(); err != nil {
-		return err
-	}
 	for i := range user.Identities {
 		if err := d.claim(&user.Identities[i]); err != nil {
 			return err
@@ -86,6 +92,12 @@ func (d *draft) create(user *portal.User, n NewUser) error {
 	if d.dir.Users[user.ID] != nil {
 		user.ID = uuid.NewString()
 	}
+	user.CreatedAt = d.At
+	return d.name(user, n)
+}
+
+// name settles the names of a user who is new, or whom an unlink has made, and saves them.
+func (d *draft) name(user *portal.User, n NewUser) error {
 	if n.Username != "" && mappers.Fold(n.Username) != mappers.Fold(user.Username) {
 		if d.dir.Named(n.Username) != nil {
 			return conflict("the username %q is taken: choose another", n.Username)
@@ -95,7 +107,7 @@ func (d *draft) create(user *portal.User, n NewUser) error {
 	if err := d.freeNames(user, n); err != nil {
 		return err
 	}
-	if user.CreatedAt = d.At; n.SetUp {
+	if n.SetUp && user.State == portal.StateNew {
 		user.SetUp(d.policy, d.At, d.origin.Actor)
 	}
 	d.conform(user)
@@ -110,7 +122,7 @@ func (d *draft) freeNames(user *portal.User, n NewUser) error {
 		switch {
 		case n.Email != "" && (holder != nil || len(d.dir.Redirected(name)) > 0):
 			return conflict("%q is already a user's: `realmsync users show` shows them", name)
-		case holder == nil:
+		case holder == nil || holder.ID == user.ID:
 		case n.TakeEmail && !holder.InKeycloak():
 			holder = holder.Clone()
 			holder.GiveUpNames()

@@ -87,6 +87,8 @@ type draft struct {
 	origin   portal.Origin
 	// unproven holds, by user, an address that they were named by and have not proved.
 	unproven map[string]string
+	// leaving holds the identities that the commit unlinks, and that are still in Keycloak.
+	leaving []portal.Key
 }
 
 // edit stores what fn drafts on the selected users.
@@ -119,7 +121,10 @@ func (s Session) editOf(ctx context.Context, selection portal.Selection, fn func
 			return err
 		}
 		d.ReleaseMoot(d.dir.Held)
-		return c.run(ctx)
+		if err := c.run(ctx); err != nil {
+			return err
+		}
+		return d.forgetFavours(ctx)
 	}
 	return edit
 }
@@ -177,14 +182,17 @@ func (d *draft) open(ref string) (*portal.User, error) {
 }
 
 // save adds a changed user to the commit. why may be empty where the actor says it all.
-func (d *draft) save(user *portal.User, why string) {
+func (d *draft) save(user *portal.User, why string) { d.saveFrom(nil, user, why) }
+
+// saveFrom is save for a part of a user whom an unlink takes apart.
+func (d *draft) saveFrom(from, user *portal.User, why string) {
 	d.Spell(user, d.origin)
 	user.Carry(d.policy.Carriers, d.At)
 	gone := why
 	if gone == "" {
 		gone = "removed by " + d.origin.Actor
 	}
-	d.Revise(portal.Revision{Before: d.dir.Users[user.ID], After: user, Why: why}, d.origin, func(portal.Grant) string { return gone })
+	d.Revise(portal.Revision{Before: d.dir.Users[user.ID], After: user, From: from, Why: why}, d.origin, func(portal.Grant) string { return gone })
 }
 
 // conform applies the policy after a change of identities or entitlement.

@@ -45,8 +45,8 @@ func (d *draft) give(user *portal.User, g mappers.Grant, until time.Time) error 
 		return err
 	case !until.IsZero() && !until.After(d.At):
 		return invalid("the grant would end at %s, which has passed: give a later time", until.Format(time.RFC3339))
-	case user.State == portal.StateRevoked && portal.Administers(g):
-		return conflict("%s is revoked, and may hold no admin role: set them up again first", user.Username)
+	case user.State == portal.StateRevoked && d.policy.Carriers.Administers(g):
+		return conflict("%s is revoked, and may hold no admin role, nor a group that carries one: set them up again first", user.Username)
 	}
 	g.Reason = "given by " + d.origin.Actor
 	user.Give(portal.Grant{Grant: g, Since: d.At, By: d.origin.Actor, Until: until.UTC().Truncate(time.Microsecond)})

@@ -178,6 +178,7 @@ func (im *importer) finish(setUp bool) {
 			user.SetUp(im.policy, im.At, im.origin.Actor)
 		}
 		if im.dir.Users[user.ID] == nil {
+			user.Entered = []string{user.Email}
 			im.conform(user.User)
 		}
 		im.save(user.User, "imported")

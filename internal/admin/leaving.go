@@ -28,20 +28,27 @@ func (s Session) editPair(ctx context.Context, fromRef, toRef string, fn func(d 
 // Merge makes two users one. The first one's id and names redirect to the second.
 func (s Session) Merge(ctx context.Context, fromRef, intoRef string) (reconcile.Plan, error) {
 	return s.editPair(ctx, fromRef, intoRef, func(d *draft, from, into *portal.User) error {
-		// A redirect has no realm, so it keeps only a verification that counts.
-		from.EmailVerified = d.settings.ProvesAddress(from)
-		if !into.InKeycloak() && from.InKeycloak() {
-			into.EmailVerified = d.settings.ProvesAddress(into)
-		}
-		if err := cmp.Or(d.notSelf(from), d.nothingHeld(from, into), into.Absorb(from)); err != nil {
-			return err
-		}
-		d.conform(into)
-		d.save(from, "")
-		d.save(into, "merged from user "+from.ID)
-		d.Reread = into.Keys()
-		return d.handOver(ctx, from.ID, into.ID, true)
+		return d.merge(ctx, from, into)
 	})
+}
+
+func (d *draft) merge(ctx context.Context, from, into *portal.User) error {
+	// A redirect has no realm, so it keeps only a verification that counts.
+	from.EmailVerified = d.settings.ProvesAddress(from)
+	if !into.InKeycloak() && from.InKeycloak() {
+		into.EmailVerified = d.settings.ProvesAddress(into)
+	}
+	theirs, fromErr := d.mentionsOf(ctx, from.ID)
+	own, intoErr := d.mentionsOf(ctx, into.ID)
+	favours := portal.Favours{from.ID: theirs.favours()[from.ID], into.ID: own.favours()[into.ID]}
+	if err := cmp.Or(fromErr, intoErr, d.notSelf(from), d.nothingHeld(from, into), into.Absorb(from, favours)); err != nil {
+		return err
+	}
+	d.conform(into)
+	d.save(from, "")
+	d.save(into, "merged from user "+from.ID)
+	d.Reread = into.Keys()
+	return d.handOver(ctx, from.ID, into.ID, true)
 }
 
 // Reassign gives what a leaver owns, or was granted by hand or by a rule, to someone else, and revokes the leaver.
@@ -69,10 +76,10 @@ func (s Session) Erase(ctx context.Context, ref string) (reconcile.Plan, error) 
 		if err := cmp.Or(d.NeedAdmin(), err); err != nil || user.Erased {
 			return err
 		}
-		ids := []string{user.ID}
-		for _, r := range user.Redirects {
-			if r.ID != "" {
-				ids = append(ids, r.ID)
+		ids := append([]string{user.ID}, user.MergedIDs()...)
+		for _, former := range user.FormerIDs {
+			if former.Until.IsZero() {
+				ids = append(ids, former.ID)
 			}
 		}
 		if d.dir, err = d.tx.Load(ctx, portal.Selection{Users: ids, Accounts: true}); err != nil {

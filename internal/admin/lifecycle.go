@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/realmsync/realmsync/internal/portal"
@@ -20,13 +21,16 @@ func (s Session) SetUp(ctx context.Context, ref string) (reconcile.Plan, error) 
 func (s Session) Activate(ctx context.Context, ref string) (reconcile.Plan, error) {
 	return s.editUser(ctx, ref, func(d *draft, user *portal.User) error {
 		d.restore(user)
+		user.Readmit(d.policy.Carriers)
 		user.State = portal.StateActive
 		return nil
 	})
 }
 
-// restore has a revoked user read again, for the admin roles that rules give them.
+// restore makes the user's state an admin's choice, and has a revoked user read again, for the admin roles that rules give them.
 func (d *draft) restore(user *portal.User) {
+	user.Confirm()
+	user.Marks.NoHandOut = nil
 	if user.State == portal.StateRevoked {
 		d.Reread = user.Keys()
 	}
@@ -41,17 +45,33 @@ func (s Session) Revoke(ctx context.Context, ref string) (reconcile.Plan, error)
 }
 
 func (d *draft) revoke(user *portal.User) {
-	user.Revoke()
+	user.Revoke(d.policy.Carriers)
 	user.Reblock(d.policy.RequireEntitlement)
+}
+
+// Unblock lifts a block whose cause was a disabled identity that is now deleted or unlinked. It lifts no other.
+func (s Session) Unblock(ctx context.Context, ref string) (reconcile.Plan, error) {
+	return s.editUser(ctx, ref, func(d *draft, user *portal.User) error {
+		if err := cmp.Or(d.notSelf(user), user.Unblock()); err != nil {
+			return err
+		}
+		user.Reblock(d.policy.RequireEntitlement)
+		if user.Blocked != "" {
+			d.Record(d.origin, user.Change(portal.UserUnblock, "the disable that had outlived its identity", "they stay blocked: "+string(user.Blocked)))
+		}
+		d.Reread = user.Keys()
+		return nil
+	})
 }
 
 // Entitle overrides the rules for one user: "allow", "deny", or "rules" for no override.
 func (s Session) Entitle(ctx context.Context, ref, override string) (reconcile.Plan, error) {
 	return s.editUser(ctx, ref, func(d *draft, user *portal.User) error {
-		switch user.Entitlement = portal.Entitlement(override); user.Entitlement {
+		switch override := portal.Entitlement(override); override {
 		case "rules":
-			user.Entitlement = ""
+			user.Entitle("")
 		case portal.EntitlementAllow, portal.EntitlementDeny:
+			user.Entitle(override)
 		default:
 			return invalid("%q is not an override: give allow, deny or rules", override)
 		}

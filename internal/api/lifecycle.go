@@ -46,6 +46,7 @@ func (s *server) lifeCycleRoutes() {
 	step("setup", "Set up a new or revoked user", admin.Session.SetUp)
 	step("activate", "Activate a user, without agreements or what setup hands out", admin.Session.Activate)
 	step("revoke", "Shut a user out", admin.Session.Revoke)
+	step("unblock", "Lift a block whose disabled identity is deleted or unlinked", admin.Session.Unblock)
 	step("erase", "Remove a user's personal data, for good", admin.Session.Erase)
 
 	handle(s, route{"entitle-user", "PUT /v1/users/{user}/entitlement", "Override what the rules say of a user's entitlement", admins},

@@ -68,6 +68,7 @@ subsystems: [{name: tool, type: command, command: [sh, tool.sh], roles: [{role: 
 	r.resources(root)
 	r.users(w, root)
 	r.holds(w, root)
+	r.unblock(w, root)
 	r.make(root, `
 		GET /.well-known/authzen-configuration/sync
 		GET /v1/subsystems/tool

@@ -42,6 +42,7 @@ var rules = map[string]rule{
 	"POST /v1/users/{user}/grants":                    {callers: acmeAdmin, body: `{"org":"acme","role":"editor"}`},
 	"DELETE /v1/users/{user}/grants":                  {callers: acmeAdmin, query: "?org=acme&role=contributor"},
 	"POST /v1/users/{user}/setup":                     {callers: root},
+	"POST /v1/users/{user}/unblock":                   {callers: root},
 	"POST /v1/users/{user}/activate":                  {callers: root},
 	"POST /v1/users/{user}/revoke":                    {callers: root},
 	"POST /v1/users/{user}/erase":                     {callers: root},

@@ -89,11 +89,14 @@ type explainer struct {
 	settings reconcile.Settings
 	dir      *portal.Directory
 	catalog  *mappers.Catalog
+	carriers portal.Carriers
 }
 
 func (e *explainer) load(ctx context.Context, selection portal.Selection) error {
 	return e.store.View(ctx, func(tx reconcile.Tx) (err error) {
-		if _, e.catalog, err = tx.Catalog(ctx); err == nil {
+		var names portal.Catalog
+		if names, e.catalog, err = tx.Catalog(ctx); err == nil {
+			e.carriers = names.Carriers.Under(e.settings.Access)
 			e.dir, err = tx.Load(ctx, selection)
 		}
 		return err
@@ -192,7 +195,8 @@ func (e *explainer) read(ctx context.Context, id portal.Identity, user *portal.U
 		next.SetThrough(id.Key, result.Grants, time.Time{}, "")
 		had := user.Slots()
 		for _, g := range next.Grants {
-			if _, ok := had[g.Slot()]; !ok {
+			withheld := user.State == portal.StateRevoked && g.Role != "" && e.carriers.Administers(g.Grant)
+			if _, ok := had[g.Slot()]; !ok && !withheld {
 				r.Pending = append(r.Pending, g.Grant)
 			}
 		}
@@ -232,6 +236,12 @@ func standing(user *portal.User) string {
 		return "Blocked by an admin's override: `realmsync users entitle USER rules` lifts it. No grant is in effect."
 	case user.Blocked == portal.BlockNoEntitlement:
 		return "Blocked: require_entitlement is on, and no mapping or instance_admins entry matches. No grant is in effect."
+	case user.Blocked == portal.BlockDisabled && !user.Disabled():
+		return "Blocked: an identity of theirs was disabled, and deleting or unlinking it does not end that. " +
+			"`realmsync users unblock USER` does. No grant is in effect."
+	case user.Marks.Abandoned:
+		return "Blocked: their last identity was unlinked, so no disable could reach them. " +
+			"`realmsync users link` or `merge` gives them another. No grant is in effect."
 	case user.Blocked != "":
 		return "Blocked: " + string(user.Blocked) + " in " + where(user) + ". No grant is in effect."
 	case user.State == portal.StateNew:

@@ -15,15 +15,19 @@ const RuleGroupRole = "group_role"
 // Carried reports whether the grant is a role that comes with a group.
 func (g Grant) Carried() bool { return g.Source == mappers.SourceDefault && g.Rule == RuleGroupRole }
 
-// Carriers holds the groups that carry a role, by [mappers.Grant.Target].
-type Carriers map[string]access.Group
+// Carriers tells which role each group carries, and which roles are admin roles.
+type Carriers struct {
+	// groups holds those that carry a role, by [mappers.Grant.Target].
+	groups map[string]access.Group
+	admin  adminRoles
+}
 
-// CarriersOf returns those among some definitions.
+// CarriersOf returns those of some definitions. [Carriers.Under] adds what the config says.
 func CarriersOf(d *access.Definitions) Carriers {
-	carriers := Carriers{}
+	carriers := Carriers{groups: map[string]access.Group{}, admin: adminRolesOf(d)}
 	for _, g := range d.Groups {
 		if g.Role != "" {
-			carriers[mappers.Grant{Org: g.Org, Group: g.Name}.Target()] = g
+			carriers.groups[mappers.Grant{Org: g.Org, Group: g.Name}.Target()] = g
 		}
 	}
 	return carriers
@@ -31,10 +35,10 @@ func CarriersOf(d *access.Definitions) Carriers {
 
 // Roles returns what comes with a grant, if that is a group which carries a role.
 func (c Carriers) Roles(membership mappers.Grant) []mappers.Grant {
-	if membership.Group == "" || len(c) == 0 {
+	if membership.Group == "" || len(c.groups) == 0 {
 		return nil
 	}
-	g, ok := c[membership.Target()]
+	g, ok := c.groups[membership.Target()]
 	if !ok {
 		return nil
 	}
@@ -48,9 +52,13 @@ func (c Carriers) Roles(membership mappers.Grant) []mappers.Grant {
 }
 
 // Carry gives the user exactly the roles that their groups carry, each for as long
-// as a membership lasts. It follows every change of groups.
+// as a membership lasts. It follows every change of groups. While they are revoked, no rule gives them an admin role.
 func (u *User) Carry(carriers Carriers, now time.Time) {
-	if len(carriers) == 0 && !slices.ContainsFunc(u.Grants, Grant.Carried) {
+	if u.State == StateRevoked {
+		u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool { return g.Role != "" && !g.given() && carriers.Administers(g.Grant) })
+		u.Settle()
+	}
+	if len(carriers.groups) == 0 && !slices.ContainsFunc(u.Grants, Grant.Carried) {
 		return
 	}
 	had := u.Slots()
@@ -62,7 +70,7 @@ func (u *User) Carry(carriers Carriers, now time.Time) {
 			if old, ok := had[g.Slot()]; ok {
 				g.Since = old.Since
 			}
-			if u.State != StateRevoked || !Administers(role) {
+			if u.State != StateRevoked && !membership.NoAdminRole || !carriers.Administers(role) {
 				u.keep(g)
 			}
 		}
@@ -73,6 +81,7 @@ func (u *User) Carry(carriers Carriers, now time.Time) {
 // Subject returns the user as decisions need them.
 func (u *User) Subject() access.Subject {
 	s := access.Subject{ID: u.ID, Username: u.Username, Names: u.Names(), Aliases: u.RedirectKeys()}
+	s.GivesWay = u.Erased
 	for _, r := range u.Redirects {
 		s.IDs = append(s.IDs, r.ID)
 	}

@@ -19,6 +19,7 @@ const (
 	UserEntitle  Action = "user.entitlement"
 	UserProfile  Action = "user.profile"
 	UserMerge    Action = "user.merge"
+	UserMove     Action = "user.move"
 	UserReassign Action = "user.reassign"
 	UserErase    Action = "user.erase"
 	UserBlock    Action = "user.block"

@@ -39,6 +39,8 @@ type Commit struct {
 	// Amended are held removals that are approved alone, or whose claim is found to stand.
 	// With them, Decided only names their hold, and stays as it is.
 	Amended []Removal
+	// Moved removals stay in their holds, for a user who has another id now.
+	Moved []MovedRemoval
 
 	// Read lists the identities whose read this is, changed or not. No read
 	// that began before this commit may be applied to them afterwards.
@@ -52,6 +54,12 @@ type Commit struct {
 	Messages []Message
 }
 
+// MovedRemoval is a held removal, and the id that its user moves to.
+type MovedRemoval struct {
+	Removal
+	To string
+}
+
 // Record adds changes to the audit trail.
 func (c *Commit) Record(origin Origin, changes ...Change) {
 	for _, change := range changes {
@@ -63,12 +71,13 @@ func (c *Commit) Record(origin Origin, changes ...Change) {
 // Revise adds a revision with its audit trail and messages, unless it changes
 // nothing. why gives the reason for each grant that went.
 func (c *Commit) Revise(r Revision, origin Origin, why func(Grant) string) {
+	r.After.trimShares()
 	if !r.Changed() {
 		return
 	}
 	c.Users = append(c.Users, r)
 	c.Record(origin, r.Changes(func(g Grant) string {
-		if g.Carried() {
+		if g.Carried() && r.After.State != StateRevoked {
 			return "the user has left the group that carried it, or that group no longer does"
 		}
 		return why(g)

@@ -37,7 +37,8 @@ var (
 // Above reports whether anything that keeps another user's grants from taking effect is lifted for this one.
 func (u *User) Above(other *User) bool {
 	return u.State != StateRevoked && (stateRanks[u.State] > stateRanks[other.State] ||
-		entitlementRanks[u.Entitlement] > entitlementRanks[other.Entitlement] || u.Blocked == "" && other.Blocked != "")
+		entitlementRanks[u.Entitlement] > entitlementRanks[other.Entitlement] || u.Blocked == "" && other.Blocked != "" ||
+		other.BlockOutlived() && !u.BlockOutlived())
 }
 
 // Proves reports whether a name that leads to the user may be taken to mean them. Anyone can type an

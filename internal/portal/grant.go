@@ -16,12 +16,14 @@ type Grant struct {
 	Since    time.Time `json:"since"`
 	By       string    `json:"by"`
 	Until    time.Time `json:"until,omitzero"`
+	// NoAdminRole marks a membership that has outlasted a revocation.
+	NoAdminRole bool `json:"no_admin_role,omitempty" doc:"The user was revoked while in this group, so it carries no admin role for them"`
 }
 
 // given reports whether the grant is the user's own, and rests on no identity or group.
 func (g Grant) given() bool { return g.Identity == Key{} && !g.Carried() }
 
-// Administers reports whether a grant is one of the roles that manage people.
+// Administers reports whether a grant is one of the built-in admin roles. [Carriers.Administers] knows the others too.
 func Administers(g mappers.Grant) bool {
 	return g.Role == RoleOwner || g.Role == RoleAdmin || g.Role != "" && g.Org == mappers.Instance
 }
@@ -34,8 +36,8 @@ const (
 
 // Slot tells one of a user's grants from the others.
 type Slot struct {
-	Identity Key
-	Key      string
+	Identity Key    `json:"identity"`
+	Key      string `json:"key"`
 }
 
 // Slot returns the grant's place among its user's grants.
@@ -43,7 +45,7 @@ func (g Grant) Slot() Slot { return Slot{g.Identity, g.Key()} }
 
 // Equal reports whether two grants are the same in every respect.
 func (g Grant) Equal(o Grant) bool {
-	return g.Grant == o.Grant && g.Identity == o.Identity && g.By == o.By &&
+	return g.Grant == o.Grant && g.Identity == o.Identity && g.By == o.By && g.NoAdminRole == o.NoAdminRole &&
 		g.Since.Equal(o.Since) && g.Until.Equal(o.Until)
 }
 
@@ -104,7 +106,7 @@ func (u *User) Through(key Key) []mappers.Grant {
 }
 
 // SetThrough replaces the grants that came through one identity. Those that
-// the user already had keep their date and giver.
+// the user already had keep their date, their giver and their mark.
 func (u *User) SetThrough(key Key, grants []mappers.Grant, now time.Time, by string) {
 	had := u.Slots()
 	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool { return g.Identity == key })
@@ -118,7 +120,10 @@ func (u *User) SetThrough(key Key, grants []mappers.Grant, now time.Time, by str
 		}
 		next := Grant{Grant: g, Identity: key, Since: now, By: by}
 		if old, ok := had[next.Slot()]; ok {
-			next.Since, next.By = old.Since, old.By
+			next.Since, next.By, next.NoAdminRole = old.Since, old.By, old.NoAdminRole
+		}
+		if len(u.Marks.NoAdminRole) > 0 && slices.Contains(u.Marks.NoAdminRole, next.Slot()) {
+			next.NoAdminRole = true
 		}
 		u.Grants = append(u.Grants, next)
 	}

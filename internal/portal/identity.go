@@ -45,6 +45,8 @@ type Identity struct {
 	Link string `json:"-"`
 	// Barred is set when an admin has unlinked the identity: no email links it again.
 	Barred bool `json:"-"`
+	// WasDisabled is set if it was disabled when it was last known to exist.
+	WasDisabled bool `json:"-"`
 	// Conflict says why the identity has no user, or why its user could not
 	// take its email or username.
 	Conflict string `json:"conflict,omitempty"`
@@ -76,6 +78,7 @@ func (u *User) Follows(key Key) bool {
 // keeps its grants until the next read says otherwise.
 func (u *User) Relink(old, next Key) {
 	u.Identity(old).Key = next
+	u.relinkSides(old, next)
 	for i := range u.Grants {
 		if u.Grants[i].Identity == old {
 			u.Grants[i].Identity = next

@@ -42,14 +42,15 @@ func (u *User) TookIn(email string) bool {
 
 // Absorb moves all of another user to this one, whose profile stays. The result
 // is as far along the life cycle as either was. Both must be revoked or neither,
-// since a merge must not be a way back in.
-func (u *User) Absorb(from *User) error {
+// since a merge must not be a way back in. favours holds those of both.
+func (u *User) Absorb(from *User, favours Favours) error {
 	switch {
 	case from.ID == u.ID:
 		return Refuse(ErrConflict, "both are the user %s, perhaps through an earlier merge: name two users", u.Username)
 	case (from.State == StateRevoked) != (u.State == StateRevoked):
 		return Refuse(ErrConflict, "only one of %s and %s is revoked: revoke the other, or set that one up again", from.Username, u.Username)
 	}
+	own, other := u.asSide(favours[u.ID]), from.asSide(favours[from.ID])
 	if from.State == StateActive || u.State == StateNew {
 		u.State = from.State
 	}
@@ -58,10 +59,18 @@ func (u *User) Absorb(from *User) error {
 	}
 	if !u.InKeycloak() && from.InKeycloak() {
 		// The profile is about to follow another identity, and the old names must still lead here.
-		u.Redirects = append(u.Redirects, Redirect{"", u.Username, u.Email, u.EmailVerified})
+		names := Redirect{"", u.Username, u.Email, u.EmailVerified}
+		u.Redirects, own.Redirects = append(slices.Clip(u.Redirects), names), append(slices.Clip(own.Redirects), names)
 	}
+	merged := Redirect{from.ID, from.Username, from.Email, from.EmailVerified}
+	other.User, other.Redirects = from.ID, append(slices.Clip(other.Redirects), merged)
+	u.Merges = &Merges{Sides: slices.Concat(u.sides(), from.sides(), []Side{own, other})}
 	u.Identities = append(u.Identities, from.Identities...)
-	u.Redirects = slices.Concat(u.Redirects, from.Redirects, []Redirect{{from.ID, from.Username, from.Email, from.EmailVerified}})
+	for i := range u.Identities {
+		u.Identities[i].Barred = false
+	}
+	u.Redirects = slices.Concat(u.Redirects, from.Redirects, []Redirect{merged})
+	u.absorbPast(from)
 	u.NoViewer = slices.Compact(slices.Sorted(slices.Values(slices.Concat(u.NoViewer, from.NoViewer))))
 	for _, s := range from.Signatures {
 		u.Sign(Agreement{Name: s.Agreement, Version: s.Version, Digest: s.Digest}, s.At)
@@ -78,8 +87,20 @@ func (u *User) Absorb(from *User) error {
 	}
 	u.Settle()
 	from.empty("merged")
-	from.MergedInto, from.Redirects, from.Identities = u.ID, nil, nil
+	from.MergedInto, from.Redirects, from.Identities, from.FormerIDs = u.ID, nil, nil, nil
 	return nil
+}
+
+// absorbPast takes on another user's marks, entered addresses and former ids.
+func (u *User) absorbPast(from *User) {
+	a, b := u.Marks, from.Marks
+	u.Marks = Marks{
+		Blocked: a.Blocked || b.Blocked, Abandoned: a.Abandoned || b.Abandoned, Demoted: a.Demoted && b.Demoted,
+		NoHandOut: slices.Concat(a.NoHandOut, b.NoHandOut), NoAdminRole: slices.Concat(a.NoAdminRole, b.NoAdminRole),
+	}
+	u.Entered = slices.Concat(u.Entered, from.Entered)
+	ids := append(u.MergedIDs(), u.ID)
+	u.FormerIDs = without(slices.Concat(u.FormerIDs, from.FormerIDs), func(f FormerID) bool { return slices.Contains(ids, f.ID) })
 }
 
 // Inherit moves another user's manual grants to this one. Mapped grants are
@@ -90,6 +111,7 @@ func (u *User) Inherit(from *User, now time.Time, by string) {
 		if manual(g) {
 			g.Since, g.By, g.Reason = now, by, "reassigned from user "+from.ID+" by "+by
 			u.keep(g)
+			u.givenAgain(g)
 		}
 	}
 	u.Settle()
@@ -119,7 +141,7 @@ func (u *User) Erase() {
 	u.empty("erased")
 	u.Erased = true
 	for i, id := range u.Identities {
-		u.Identities[i] = Identity{Key: id.Key, Status: id.Status, LoggedIn: true}
+		u.Identities[i] = Identity{Key: id.Key, Status: id.Status, LoggedIn: true, WasDisabled: id.Status == StatusDisabled}
 	}
 	for i, r := range u.Redirects {
 		u.Redirects[i] = Redirect{ID: r.ID}
@@ -134,6 +156,7 @@ func (u *User) GiveUpNames() {
 func (u *User) empty(prefix string) {
 	u.Profile, u.State = Profile{Username: prefix + "-" + u.tag()}, StateRevoked
 	u.Grants, u.Signatures, u.Properties, u.NoViewer, u.Entitlement = nil, nil, nil, nil, ""
+	u.Merges, u.Entered, u.Marks = nil, nil, Marks{}
 }
 
 func (u *User) tag() string {

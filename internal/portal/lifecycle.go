@@ -60,39 +60,21 @@ func (u *User) Advance(p Policy, trusted bool, now time.Time) {
 }
 
 // SetUp sets up a new or revoked user, who is active at once if there is nothing to sign.
+// A revoked user is handed no admin role.
 func (u *User) SetUp(p Policy, now time.Time, by string) {
 	if u.InAllUsers() {
 		return
 	}
+	revoked := u.State == StateRevoked
+	u.Readmit(p.Carriers)
 	u.State = StateSetup
 	for _, g := range p.HandOut {
+		if revoked && p.Carriers.Administers(g) || slices.Contains(u.Marks.NoHandOut, g.Target()) {
+			continue
+		}
 		g.Source, g.Rule, g.Reason = mappers.SourceDefault, RuleSetup, "onboarding.setup hands it out."
 		u.Put(Grant{Grant: g, Since: now, By: by})
 	}
 	u.Settle()
 	u.Advance(p, false, now)
-}
-
-// Revoke takes the user out of all-users, and ends their signatures, their admin
-// roles and what setup gave. While they are revoked, no rule gives such a role back.
-func (u *User) Revoke() {
-	u.State, u.Signatures = StateRevoked, nil
-	u.Grants = slices.DeleteFunc(u.Grants, func(g Grant) bool {
-		return Administers(g.Grant) || g.given() && g.Source != mappers.SourceManual
-	})
-	u.Settle()
-}
-
-// Reblock works out Blocked afresh from the identities and the grants.
-func (u *User) Reblock(requireEntitlement bool) {
-	switch {
-	case u.count(StatusDisabled) > 0:
-		u.Blocked = BlockDisabled
-	case len(u.Identities) > 0 && !u.InKeycloak():
-		u.Blocked = BlockDeleted
-	case u.Entitlement == EntitlementDeny || requireEntitlement && !u.Entitled():
-		u.Blocked = BlockNoEntitlement
-	default:
-		u.Blocked = ""
-	}
 }

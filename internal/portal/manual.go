@@ -17,6 +17,7 @@ func (u *User) Give(grants ...Grant) {
 	var orgs []string
 	for _, g := range grants {
 		g.Source, g.Identity = mappers.SourceManual, Key{}
+		u.givenAgain(g)
 		slot := g.Slot()
 		if i, held := places[slot]; held {
 			u.Grants[i].Until = g.Until

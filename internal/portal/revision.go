@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -12,6 +13,8 @@ import (
 // Revision is one user before and after a change. Before is nil for a new user.
 type Revision struct {
 	Before, After *User
+	// From is the user whom an unlink took apart, if After is one of the parts.
+	From *User
 	// Why is the reason for what changes in the user themselves, and in their links.
 	Why string
 }
@@ -23,7 +26,8 @@ func (r Revision) Changed() bool {
 		a.Entitlement != b.Entitlement || a.MergedInto != b.MergedInto || a.Erased != b.Erased || !maps.Equal(a.Properties, b.Properties) ||
 		!slices.Equal(a.Redirects, b.Redirects) || !slices.Equal(a.Signatures, b.Signatures) ||
 		!slices.Equal(a.NoViewer, b.NoViewer) || !slices.Equal(a.Identities, b.Identities) ||
-		!slices.EqualFunc(a.Grants, b.Grants, Grant.Equal)
+		!slices.EqualFunc(a.Grants, b.Grants, Grant.Equal) || !a.Marks.Equal(b.Marks) ||
+		!slices.Equal(a.FormerIDs, b.FormerIDs) || !slices.Equal(a.Entered, b.Entered) || a.Merges != b.Merges && !reflect.DeepEqual(a.Merges, b.Merges)
 }
 
 // Changes describes the revision. why gives the reason for each grant that went.
@@ -77,11 +81,12 @@ func (r Revision) identityChanges() []Change {
 			changes = append(changes, r.After.Change(IdentityLink, name, r.Why))
 		case id.Conflict != "" && id.Conflict != old.Conflict:
 			changes = append(changes, r.After.Change(IdentityConflict, name, id.Conflict))
-		case id != *old:
+		case id != *old && id.Barred == old.Barred:
 			changes = append(changes, r.After.Change(IdentityUpdate, name, describe(
 				field{"status", old.Status, id.Status}, field{"username", old.Username, id.Username},
 				field{"logged in", old.LoggedIn, id.LoggedIn}, field{"federation", old.Federation, id.Federation},
-				field{"relink value", short(old.Link), short(id.Link)}, field{"in conflict", old.Conflict != "", id.Conflict != ""})))
+				field{"relink value", short(old.Link), short(id.Link)}, field{"in conflict", old.Conflict != "", id.Conflict != ""},
+				field{"blocks although deleted", old.deletedWhileDisabled(), id.deletedWhileDisabled()})))
 		}
 	}
 	return changes
@@ -105,6 +110,8 @@ func (r Revision) grantChanges(why func(Grant) string) []Change {
 			note(GrantAdd, g, g.Reason+until(g))
 		case g.Stale && !old.Stale:
 			note(GrantUpdate, g, "stale, and kept by sync_mode additive: "+why(old))
+		case g.NoAdminRole && !old.NoAdminRole:
+			note(GrantUpdate, g, "a revocation ends the admin role that it carries, for as long as this membership lasts")
 		case !g.Equal(old):
 			note(GrantUpdate, g, g.Reason+until(g))
 		}
@@ -146,8 +153,8 @@ func (r Revision) standingChanges() []Change {
 		changes = append(changes, u.Change(UserEntitle, "entitlement "+cmp.Or(string(u.Entitlement), "by the rules"), r.Why))
 	}
 	if u.State != old.State {
-		action := map[State]Action{StateSetup: UserSetup, StateActive: UserActivate, StateRevoked: UserRevoke}[u.State]
-		changes = append(changes, u.Change(action, "state "+string(u.State), r.Why))
+		action := map[State]Action{StateNew: UserUpdate, StateSetup: UserSetup, StateActive: UserActivate, StateRevoked: UserRevoke}[u.State]
+		changes = append(changes, u.Change(action, "state "+string(u.State), r.stateReason()))
 	}
 	switch u.Blocked {
 	case old.Blocked:

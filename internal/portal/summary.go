@@ -11,6 +11,7 @@ type Summary struct {
 	Profile
 	State       State             `json:"state"`
 	Blocked     Block             `json:"blocked"`
+	Outlived    bool              `json:"block_outlived,omitempty" doc:"A disable still counts, although its identity is deleted or unlinked. Unblocking ends that"`
 	Active      bool              `json:"active"`
 	AllUsers    bool              `json:"all_users" doc:"Whether the user is in the built-in group all-users"`
 	Entitlement Entitlement       `json:"entitlement,omitempty" doc:"An admin's override"`
@@ -29,7 +30,7 @@ func (u *User) Summary() Summary {
 	properties := map[string]string{}
 	maps.Copy(properties, u.Properties)
 	return Summary{
-		ID: u.ID, Profile: u.Profile, State: u.State, Blocked: u.Blocked, Active: u.Live(),
+		ID: u.ID, Profile: u.Profile, State: u.State, Blocked: u.Blocked, Outlived: u.BlockOutlived(), Active: u.Live(),
 		AllUsers: u.InAllUsers(), Entitlement: u.Entitlement, Erased: u.Erased, Properties: properties,
 		Redirects: append([]Redirect{}, u.Redirects...), Signatures: append([]Signature{}, u.Signatures...),
 		Identities: append([]Identity{}, u.Identities...), Grants: u.Held(), CreatedAt: u.CreatedAt, UpdatedAt: u.UpdatedAt,

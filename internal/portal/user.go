@@ -81,6 +81,12 @@ type User struct {
 	// Redirects are the users who were merged into this one, directly or not.
 	Redirects  []Redirect
 	Signatures []Signature
+	// Merges is nil unless the user is the result of one.
+	Merges    *Merges
+	FormerIDs []FormerID
+	// Entered holds the addresses that an admin entered for the user, or for one who was merged into them.
+	Entered []string
+	Marks   Marks
 	// Properties are the answers to the configured profile fields.
 	Properties map[string]string
 	// NoViewer lists the folded names of the organizations where an admin has
@@ -100,6 +106,9 @@ func (u *User) Clone() *User {
 	c := *u
 	c.NoViewer = slices.Clone(u.NoViewer)
 	c.Redirects = slices.Clone(u.Redirects)
+	c.Merges = u.Merges.clone()
+	c.FormerIDs = slices.Clone(u.FormerIDs)
+	c.Entered = slices.Clone(u.Entered)
 	c.Signatures = slices.Clone(u.Signatures)
 	c.Properties = maps.Clone(u.Properties)
 	c.Identities = slices.Clone(u.Identities)

@@ -36,7 +36,7 @@ func saveAudit(s *statement, c *portal.Commit) {
 
 // AuditFilter narrows the audit trail. Its zero fields match everything.
 type AuditFilter struct {
-	// User is an id. It also matches the users who were merged into that one.
+	// User is an id. It also matches the users who were merged into that one, and what it did under an id that it had before.
 	User string
 	// Action is a whole action, or the part before its dot.
 	Action string
@@ -52,7 +52,10 @@ type AuditFilter struct {
 func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]portal.Entry, error) {
 	var rows []auditRow
 	var where conditions
-	where.add(f.User != "", `user_id = ANY(?::text || ARRAY(SELECT r->>'id' FROM users, jsonb_array_elements(redirects) r WHERE id = ?))`, f.User, f.User)
+	where.add(f.User != "", `user_id = ANY(?::text || ARRAY(
+		SELECT r->>'id' FROM users, jsonb_array_elements(coalesce(redirects, '[]') || coalesce(former_ids, '[]')) r WHERE id = ?))`, f.User, f.User)
+	where.add(f.User != "", `at <= coalesce(((SELECT jsonb_object_agg(r->>'id', r->'until')
+		FROM users, jsonb_array_elements(former_ids) r WHERE id = ?)->>user_id)::timestamptz, at)`, f.User)
 	where.add(f.Action != "", `? IN (action, split_part(action, '.', 1))`, f.Action)
 	where.add(!f.Since.IsZero(), `at >= ?`, f.Since)
 	where.add(f.Before > 0, `a.id < ?`, f.Before)

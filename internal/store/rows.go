@@ -35,6 +35,11 @@ type userRow struct {
 	RedirectKeys pq.StringArray               `json:"redirect_keys"`
 	Signatures   document[[]portal.Signature] `json:"signatures"`
 	Properties   document[map[string]string]  `json:"properties"`
+
+	Merges    document[*portal.Merges]    `json:"merges"`
+	Marks     document[*portal.Marks]     `json:"marks"`
+	FormerIDs document[[]portal.FormerID] `json:"former_ids"`
+	Entered   pq.StringArray              `json:"entered"`
 }
 
 func newUserRow(u *portal.User) userRow {
@@ -44,6 +49,10 @@ func newUserRow(u *portal.User) userRow {
 		OwnUsername: u.OwnUsername, Entitlement: u.Entitlement, MergedInto: u.MergedInto, Erased: u.Erased, RedirectKeys: u.RedirectKeys(),
 	}
 	row.Redirects.value, row.Signatures.value, row.Properties.value = u.Redirects, u.Signatures, u.Properties
+	row.Merges.value, row.FormerIDs.value, row.Entered = u.Merges, u.FormerIDs, u.Entered
+	if !u.Marks.Equal(portal.Marks{}) {
+		row.Marks.value = new(u.Marks)
+	}
 	if u.Email != "" {
 		row.EmailKey = new(mappers.Fold(u.Email))
 	}
@@ -51,35 +60,42 @@ func newUserRow(u *portal.User) userRow {
 }
 
 func (r userRow) user() *portal.User {
-	return &portal.User{
+	u := &portal.User{
 		ID: r.ID, Profile: r.Profile, State: r.State, Blocked: r.Blocked, AdminCreated: r.AdminCreated,
 		NoViewer: r.NoViewer, Version: r.Version, CreatedAt: r.CreatedAt.UTC(), UpdatedAt: r.UpdatedAt.UTC(),
 		OwnUsername: r.OwnUsername, Entitlement: r.Entitlement, MergedInto: r.MergedInto, Erased: r.Erased,
 		Redirects: r.Redirects.value, Signatures: r.Signatures.value, Properties: r.Properties.value,
+		Merges: r.Merges.value, FormerIDs: r.FormerIDs.value, Entered: r.Entered,
 	}
+	if r.Marks.value != nil {
+		u.Marks = *r.Marks.value
+	}
+	return u
 }
 
 type identityRow struct {
 	portal.Key
-	UserID     *string       `json:"user_id"`
-	Position   int           `json:"position"`
-	Username   string        `json:"username"`
-	Status     portal.Status `json:"status"`
-	Federation string        `json:"federation"`
-	LoggedIn   bool          `json:"logged_in"`
-	Link       string        `json:"link"`
-	Conflict   string        `json:"conflict"`
-	Barred     bool          `json:"barred"`
+	UserID      *string       `json:"user_id"`
+	Position    int           `json:"position"`
+	Username    string        `json:"username"`
+	Status      portal.Status `json:"status"`
+	Federation  string        `json:"federation"`
+	LoggedIn    bool          `json:"logged_in"`
+	Link        string        `json:"link"`
+	Conflict    string        `json:"conflict"`
+	Barred      bool          `json:"barred"`
+	WasDisabled bool          `json:"was_disabled"`
 }
 
 func newIdentityRow(id portal.Identity, user *string, position int) identityRow {
-	return identityRow{id.Key, user, position, id.Username, id.Status, id.Federation, id.LoggedIn, id.Link, id.Conflict, id.Barred}
+	return identityRow{id.Key, user, position, id.Username, id.Status, id.Federation, id.LoggedIn, id.Link, id.Conflict, id.Barred, id.WasDisabled}
 }
 
 func (r identityRow) identity() portal.Identity {
 	return portal.Identity{
 		Key: r.Key, Username: r.Username, Status: r.Status, Federation: r.Federation, LoggedIn: r.LoggedIn,
 		Link: r.Link, Conflict: r.Conflict, Barred: r.Barred,
+		WasDisabled: r.WasDisabled || r.UserID != nil && r.Status == portal.StatusDisabled,
 	}
 }
 
@@ -119,12 +135,13 @@ type grantRow struct {
 	GrantedAt     time.Time      `json:"granted_at"`
 	GrantedBy     string         `json:"granted_by"`
 	ExpiresAt     *time.Time     `json:"expires_at"`
+	NoAdminRole   bool           `json:"no_admin_role"`
 }
 
 func newGrantRow(user string, g portal.Grant) grantRow {
 	row := grantRow{
 		newGrantKey(user, g), g.Identity.Realm, g.Identity.ID, g.Org, g.Role, g.Group, g.Source, g.Rule,
-		g.From, g.Claim, g.GroupID, g.Reason, g.Stale, g.Dormant, g.Since, g.By, nil,
+		g.From, g.Claim, g.GroupID, g.Reason, g.Stale, g.Dormant, g.Since, g.By, nil, g.NoAdminRole,
 	}
 	if !g.Until.IsZero() {
 		row.ExpiresAt = &g.Until
@@ -139,6 +156,7 @@ func (r grantRow) grant() portal.Grant {
 			GroupID: r.KeycloakGroup, Reason: r.Reason, Stale: r.Stale, Dormant: r.Dormant,
 		},
 		Identity: portal.Key{Realm: r.Realm, ID: r.IdentityID}, Since: r.GrantedAt.UTC(), By: r.GrantedBy, Until: orZero(r.ExpiresAt),
+		NoAdminRole: r.NoAdminRole,
 	}
 }
 

@@ -36,9 +36,18 @@ func saveRest(s *statement, c *portal.Commit) {
 	saveExistingUsers(s, c.Users)
 	saveIdentities(s, c)
 	endSessions(s, c)
+	moveRemovals(s, c.Moved)
 	upsert(s, "accounts", "user_id, subsystem", "remote_id, name, active, roles, failure, suspended, claim, version", convert(c.Accounts, newAccountRow))
 	write(s, "stamps", `INSERT INTO stamps SELECT realm, id, nextval('tickets') FROM ROWS
 		ON CONFLICT (id, realm) DO UPDATE SET ticket = excluded.ticket`, c.Read)
+}
+
+// moveRemovals passes each new id in the column identity_id, since ROWS has the shape of the table.
+func moveRemovals(s *statement, moved []portal.MovedRemoval) {
+	rows := convert(moved, func(r portal.MovedRemoval) map[string]string {
+		return map[string]string{"user_id": r.User, "key": r.Key, "identity_id": r.To}
+	})
+	write(s, "held_removals", `UPDATE held_removals h SET user_id = r.identity_id FROM ROWS r WHERE (h.user_id, h.key) = (r.user_id, r.key)`, rows)
 }
 
 // conclude runs a commit's last statement, tells the listeners, and saves its requests for sweeps and its holds.
@@ -62,7 +71,8 @@ func (t *tx) conclude(ctx context.Context, s *statement, c *portal.Commit) error
 }
 
 const userColumns = "username, username_key, email, email_key, email_verified, first_name, last_name, state, blocked, admin_created, " +
-	"no_viewer, version, updated_at, own_username, entitlement, merged_into, erased, redirects, redirect_keys, signatures, properties"
+	"no_viewer, version, updated_at, own_username, entitlement, merged_into, erased, redirects, redirect_keys, signatures, properties, " +
+	"merges, marks, former_ids, entered"
 
 func saveNewUsers(s *statement, revisions []portal.Revision) {
 	var rows []userRow
@@ -116,7 +126,7 @@ func saveIdentities(s *statement, c *portal.Commit) {
 		}
 		w.droppedIdentities = slices.DeleteFunc(slices.Clone(w.droppedIdentities), func(key portal.Key) bool { return kept[key] })
 	}
-	upsert(s, "identities", "id, realm", "user_id, position, username, status, federation, logged_in, link, conflict, barred", w.identities)
+	upsert(s, "identities", "id, realm", "user_id, position, username, status, federation, logged_in, link, conflict, barred, was_disabled", w.identities)
 	write(s, "identities", `DELETE FROM identities i USING ROWS r WHERE (i.id, i.realm) = (r.id, r.realm)`, w.droppedIdentities)
 }
 
@@ -125,7 +135,8 @@ func saveGrants(s *statement, revisions []portal.Revision) {
 	for _, r := range revisions {
 		w.addGrants(r)
 	}
-	const grantColumns = "org, group_name, rule, claim_from, claim, keycloak_group, reason, stale, dormant, granted_at, granted_by, expires_at"
+	const grantColumns = "org, group_name, rule, claim_from, claim, keycloak_group, reason, stale, dormant, granted_at, granted_by, expires_at, " +
+		"no_admin_role"
 	insert(s, "grants", "user_id, slot, realm, identity_id, role, source, "+grantColumns, w.firstGrants)
 	upsert(s, "grants", "user_id, slot", grantColumns, w.grants)
 	write(s, "grants", `DELETE FROM grants g USING ROWS r WHERE (g.user_id, g.slot) = (r.user_id, r.slot)`, w.droppedGrants)

@@ -28,6 +28,7 @@ var userOperations = []Operation{
 	write("SetUp", 4, with1(session.SetUp, person)),
 	write("Activate", 4, with1(session.Activate, person)),
 	write("Revoke", 1, with1(session.Revoke, person)),
+	write("Unblock", 1, with1(session.Unblock, person)),
 	write("Erase", 1, with1(session.Erase, person)),
 	write("Entitle", 3, with2(session.Entitle, person, oneOf("allow", "deny", "rules", "rules"))),
 	write("Merge", 2, with2(session.Merge, person, person)),
