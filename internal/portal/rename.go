@@ -80,6 +80,7 @@ func (rs Renames) User(u *User) *User {
 	for i, g := range next.Grants {
 		next.Grants[i].Identity = rs.Key(g.Identity)
 	}
+	rs.Past(next)
 	next.SortGrants()
 	return next
 }

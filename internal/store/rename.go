@@ -84,6 +84,9 @@ func (t *tx) renameOne(ctx context.Context, r portal.Rename) error {
 	if err := t.renameHeld(ctx, &s, r); err != nil {
 		return err
 	}
+	if err := t.renamePast(ctx, &s, r); err != nil {
+		return err
+	}
 	if r.Kind == portal.KindRealm {
 		if err := t.renameGrants(ctx, &s, r); err != nil {
 			return err
