@@ -52,6 +52,9 @@ func (a *App) Reload(ctx context.Context) error {
 		}
 	}
 	a.current.Store(cfg)
+	if a.Desk.Replica != nil {
+		a.Desk.Replica.Reloaded()
+	}
 	if _, err := a.follow(ctx, cfg, scrutiny{running: true}); err != nil {
 		a.Log.WarnContext(ctx, "what the config names is recorded only with the next reload or start", "error", err)
 	}

@@ -33,6 +33,8 @@ type Replica struct {
 	log    *slog.Logger
 	wake   chan struct{}
 	state  atomic.Pointer[state]
+	// reloads counts the changes of the config, which the store does not hear of.
+	reloads atomic.Int64
 
 	mu    sync.RWMutex
 	model *access.Model
@@ -62,7 +64,7 @@ func New(s *store.Store, schema func(*access.Definitions) *access.Schema, log *s
 // Read runs fn on a model that holds every change that this process has made or
 // heard of. It waits for that for at most 5 seconds.
 func (r *Replica) Read(ctx context.Context, fn func(*access.Model) error) error {
-	wanted := r.store.Stirs()
+	wanted := r.changes()
 	var deadline <-chan time.Time
 	for s := r.state.Load(); s.stirs < wanted || time.Since(s.confirmed) > maxAge; s = r.state.Load() {
 		if deadline == nil {
@@ -86,10 +88,15 @@ func (r *Replica) Read(ctx context.Context, fn func(*access.Model) error) error 
 	return fn(r.model)
 }
 
+// Reloaded says that the config has changed, so that no later read decides by the old one.
+func (r *Replica) Reloaded() { r.reloads.Add(1) }
+
+func (r *Replica) changes() int64 { return r.store.Stirs() + r.reloads.Load() }
+
 // Run follows the store until ctx ends.
 func (r *Replica) Run(ctx context.Context) {
 	for failing := false; ctx.Err() == nil; {
-		last, next := r.state.Load(), &state{time.Now(), r.store.Stirs(), make(chan struct{})}
+		last, next := r.state.Load(), &state{time.Now(), r.changes(), make(chan struct{})}
 		err := r.round(ctx)
 		wake := r.wake
 		if err == nil {
