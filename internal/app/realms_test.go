@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/portal"
+	"github.com/realmsync/realmsync/reconcile"
 )
 
 func (w *world) renameMain(name string) { w.realms[name], w.listed = w.main, []string{name} }
@@ -122,4 +124,20 @@ func TestAHoldOfARealmThatHasLeftStopsNoUnlink(t *testing.T) {
 	w.listed = []string{"main"}
 	w.run(rules)
 	w.did(w.root().Unlink(w.Context(), "pat", portal.Key{Realm: "partner", ID: "pat"}))
+}
+
+func TestAnUnlinkUndoesAMergeFromBeforeTheRenames(t *testing.T) {
+	w := newWorld(t)
+	w.main.in("ada", editor)
+	w.main.in("eve", viewer)
+	w.tool("bi.invalid").dashboards = []reconcile.Dashboard{{ID: "7"}}
+	w.run(rules + superset("old", "dashboards: {org: acme}"))
+	w.must(w.load(`resources: [{type: dashboard, id: "old:7", org: acme, owner: ada}]`))
+	w.did(w.root().Grant(w.Context(), "ada", admin.Manual{Org: "globex", Role: "editor"}))
+	w.did(w.root().Merge(w.Context(), "ada", "eve"))
+	w.renameMain("corp")
+	w.run(rules + superset("new", "dashboards: {org: acme}"))
+	w.did(w.root().Unlink(w.Context(), "eve", portal.Key{Realm: "corp", ID: "ada"}))
+	w.equal("users", w.everyone(), []string{"ada corp acme:editor globex:editor", "eve corp acme:viewer"})
+	w.equal("eve may delete the dashboard", w.may("eve", "delete", "dashboard/new:7"), false)
 }

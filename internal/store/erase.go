@@ -26,7 +26,8 @@ func (t *tx) erase(ctx context.Context, c *portal.Commit) error {
 				former, earlier = append(former, f), append(earlier, f.ID)
 			}
 			for _, id := range r.Before.Identities {
-				mentions = append(mentions, id.Key.String())
+				// An entry may name the identity under a former name of its realm.
+				mentions = append(mentions, id.Key.String(), "/"+id.ID+" (")
 			}
 		}
 	}
