@@ -329,3 +329,13 @@ func TestAnUnlinkedIdentityCanBeLinkedOrNamedAtOnce(t *testing.T) {
 	w.refused("already has the user", func() (reconcile.Plan, error) { return w.root().Link(t.Context(), "nora", inMain("mal")) })
 	w.settled()
 }
+
+func TestAMergeByAnEarlierVersionLosesItsRedirect(t *testing.T) {
+	w := noraAndMal(t)
+	w.mergeUsers("mal", "nora")
+	w.query(`UPDATE realmsync.users SET merges = NULL RETURNING id`)
+	w.unlinkFrom("nora", "mal")
+	w.has("mal@example.com", "globex:viewer")
+	w.equal("his id", w.userOf("mal").ID, "mal")
+	w.equal("her redirects", len(w.user("nora").Redirects), 0)
+}

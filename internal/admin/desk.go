@@ -192,7 +192,8 @@ func (d *draft) saveFrom(from, user *portal.User, why string) {
 	if gone == "" {
 		gone = "removed by " + d.origin.Actor
 	}
-	d.Revise(portal.Revision{Before: d.dir.Users[user.ID], After: user, From: from, Why: why}, d.origin, func(portal.Grant) string { return gone })
+	revision := portal.Revision{Before: d.dir.Users[user.ID], After: user, From: from, Why: why}
+	d.Revise(revision, d.origin, func(portal.Grant) string { return gone })
 }
 
 // conform applies the policy after a change of identities or entitlement.

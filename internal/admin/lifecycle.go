@@ -57,7 +57,8 @@ func (s Session) Unblock(ctx context.Context, ref string) (reconcile.Plan, error
 		}
 		user.Reblock(d.policy.RequireEntitlement)
 		if user.Blocked != "" {
-			d.Record(d.origin, user.Change(portal.UserUnblock, "the disable that had outlived its identity", "they stay blocked: "+string(user.Blocked)))
+			why := "they stay blocked: " + string(user.Blocked)
+			d.Record(d.origin, user.Change(portal.UserUnblock, "the disable that had outlived its identity", why))
 		}
 		d.Reread = user.Keys()
 		return nil

@@ -83,7 +83,8 @@ func partRules(s *portal.Split, place portal.Favour, rules []access.Rule) []acce
 	parted := slices.Clip(rules[:0])
 	added := map[access.Rule]bool{}
 	add := func(r access.Rule, user string) {
-		if r = r.ForUser(user); user != "" && !added[r] {
+		r = r.ForUser(user)
+		if user != "" && !added[r] {
 			added[r], parted = true, append(parted, r)
 		}
 	}

@@ -104,7 +104,8 @@ func (d *draft) unlink(ctx context.Context, user *portal.User, key portal.Key, r
 		id.WasDisabled, id.Conflict = false, "an admin has unlinked it, and it has not been read since"
 		d.Unlinked = append(d.Unlinked, id)
 	}
-	if d.Reread = split.Rest.Keys(); live {
+	d.Reread = split.Rest.Keys()
+	if live {
 		d.Reread, d.leaving = append(d.Reread, key), []portal.Key{key}
 	}
 	d.partMentions(named, split)

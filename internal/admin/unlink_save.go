@@ -26,7 +26,8 @@ func (d *draft) saveRest(s *portal.Split) {
 	}
 	rest.Reblock(required)
 	if moved {
-		why := "the id goes with identity " + s.Identity.Key.String() + "; the audit trail up to now stays under it, and shows under the new id too"
+		why := "the id goes with identity " + s.Identity.Key.String() +
+			"; the audit trail up to now stays under it, and shows under the new id too"
 		d.Record(d.origin, rest.Change(portal.UserMove, "user "+s.Was.ID+" is now user "+rest.ID, why))
 		d.Record(d.origin, rest.Change(portal.IdentityUnlink, "identity "+s.Identity.Key.String(), unlinked))
 		d.redirectTo(rest)

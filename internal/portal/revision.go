@@ -27,7 +27,8 @@ func (r Revision) Changed() bool {
 		!slices.Equal(a.Redirects, b.Redirects) || !slices.Equal(a.Signatures, b.Signatures) ||
 		!slices.Equal(a.NoViewer, b.NoViewer) || !slices.Equal(a.Identities, b.Identities) ||
 		!slices.EqualFunc(a.Grants, b.Grants, Grant.Equal) || !a.Marks.Equal(b.Marks) ||
-		!slices.Equal(a.FormerIDs, b.FormerIDs) || !slices.Equal(a.Entered, b.Entered) || a.Merges != b.Merges && !reflect.DeepEqual(a.Merges, b.Merges)
+		!slices.Equal(a.FormerIDs, b.FormerIDs) || !slices.Equal(a.Entered, b.Entered) ||
+		a.Merges != b.Merges && !reflect.DeepEqual(a.Merges, b.Merges)
 }
 
 // Changes describes the revision. why gives the reason for each grant that went.

@@ -146,7 +146,8 @@ func (u *User) unshared(brought Share, favours []Favour) Share {
 	}
 	listed := count(brought.Favours)
 	for _, f := range favours {
-		if listed[f]--; listed[f] < 0 {
+		listed[f]--
+		if listed[f] < 0 {
 			rest.Favours = append(rest.Favours, f)
 		}
 	}

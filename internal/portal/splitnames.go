@@ -103,9 +103,11 @@ func (s *Split) restMayKeep(address string, read Profiles) bool {
 // taken reports whether a third user has a name.
 func (s *Split) Rename(read Profiles, taken func(name string) bool) {
 	rest, own := s.Rest, s.Own
-	if theirs := s.gaveNames() || among(read[s.Identity.Key].Names(), rest.Email); theirs && !s.restMayKeep(cmp.Or(rest.Email, rest.Username), read) {
+	theirs := s.gaveNames() || among(read[s.Identity.Key].Names(), rest.Email)
+	if theirs && !s.restMayKeep(cmp.Or(rest.Email, rest.Username), read) {
 		next, known := read[rest.followed()]
-		if next = rest.Wants(next); known && !slices.ContainsFunc(next.Names(), taken) {
+		next = rest.Wants(next)
+		if known && !slices.ContainsFunc(next.Names(), taken) {
 			rest.Profile = next
 		} else if rest.OwnUsername {
 			rest.Email, rest.EmailVerified = "", false
