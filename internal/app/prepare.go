@@ -15,7 +15,7 @@ import (
 // Prepare is what a start does with the config before any work: it refuses one that does not fit what
 // is stored, follows what it renames, and stores what it names. Keycloak and the tools may be down.
 func (a *App) Prepare(ctx context.Context) error {
-	if _, err := a.Follow(ctx, false); err != nil {
+	if _, err := a.accept(ctx, scrutiny{everyRealm: true, starting: true}); err != nil {
 		return err
 	}
 	return a.Engine.Prepare(ctx)
@@ -24,10 +24,14 @@ func (a *App) Prepare(ctx context.Context) error {
 // Follow is [App.Prepare] for a sweep, which creates the organizations itself. It returns what it changed.
 // After a dry run nothing is stored, and the engine's own dry runs see things as if it were.
 func (a *App) Follow(ctx context.Context, dryRun bool) ([]portal.Change, error) {
+	return a.accept(ctx, scrutiny{everyRealm: true, dryRun: dryRun})
+}
+
+func (a *App) accept(ctx context.Context, how scrutiny) ([]portal.Change, error) {
 	if err := a.CheckRoles(ctx, a.Config, nil); err != nil {
 		return nil, err
 	}
-	r, err := a.follow(ctx, a.Config, scrutiny{dryRun: dryRun, everyRealm: true})
+	r, err := a.follow(ctx, a.Config, how)
 	if err != nil {
 		return nil, err
 	}

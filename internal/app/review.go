@@ -30,6 +30,8 @@ type scrutiny struct {
 	only string
 	// running is set once the process is at work, so that a daemon on the database may be itself.
 	running bool
+	// starting is set for a daemon's start. Another daemon on the database is then a replica, which is to get the same config.
+	starting bool
 }
 
 // review compares a config with those before it. It writes nothing.

@@ -126,12 +126,14 @@ func (r *review) checkRename(ctx context.Context, rename portal.Rename) error {
 			r.refuse(scope, "a dashboard of %s would become dashboard/%s, which exists: delete that resource, or choose another name", rename.From, id)
 		}
 	}
-	if !listed || r.running || r.dryRun {
+	if r.running || r.dryRun || r.starting && !listed {
 		return nil
 	}
 	served, err := r.store.Served(ctx)
-	if served {
+	if served && listed {
 		r.refuse(scope, "it was %s, and a running daemon would go on keeping it under that name: stop every daemon, and then start with this config", rename.From)
+	} else if served {
+		r.refuse(scope, "it is not the tool that a running daemon keeps under that name: restart the daemon with this config")
 	}
 	return err
 }

@@ -1,0 +1,47 @@
+package app_test
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"testing"
+
+	"github.com/realmsync/realmsync/internal/rig"
+	"github.com/realmsync/realmsync/internal/store"
+)
+
+// pretendDaemon has the database look as it does while a daemon runs.
+func (w *world) pretendDaemon() {
+	w.Helper()
+	s, err := store.Open(w.Context(), w.url)
+	w.must(err)
+	ctx, cancel := context.WithCancel(w.Context())
+	var listening sync.WaitGroup
+	listening.Go(func() { s.Listen(ctx, nil, nil) })
+	w.Cleanup(func() {
+		cancel()
+		listening.Wait()
+		w.must(s.Close())
+	})
+	rig.Eventually(w.T, "the daemon to show", func() error {
+		if served, err := s.Served(ctx); !served {
+			return errors.Join(err, errors.New("it does not"))
+		}
+		return nil
+	})
+}
+
+func TestACommandLeavesARunningDaemonItsRecords(t *testing.T) {
+	w, _ := provisioned(t)
+	w.pretendDaemon()
+	const records = `SELECT string_agg(subsystem, ' ') FROM realmsync.accounts`
+
+	w.connect(with("old@two.invalid"))
+	w.must(w.PrepareCommand(w.Context(), false))
+	w.equal("records after a command", w.query(records), "old")
+	_, err := w.Follow(w.Context(), false)
+	w.refused(err, "restart the daemon")
+
+	w.must(w.start(with("old@two.invalid")))
+	w.equal("records after a replica's start", w.query(records), "old~1")
+}
