@@ -45,3 +45,27 @@ func TestACommandLeavesARunningDaemonItsRecords(t *testing.T) {
 	w.must(w.start(with("old@two.invalid")))
 	w.equal("records after a replica's start", w.query(records), "old~1")
 }
+
+func TestANewNameAtAnAddressThatServesSeveralTools(t *testing.T) {
+	t.Parallel()
+	scim := func(name string) string {
+		return rules + "subsystems: [{name: " + name + `, type: scim, url: "http://scim.invalid", token: t, roles: [{role: viewer, grant: [read]}]}]`
+	}
+	for how, warnings := range map[string][]string{"the same tool": {}, "the same tool, down at the start": {}, "another tenant": {"subsystem old"}} {
+		t.Run(how, func(t *testing.T) {
+			w := newWorld(t)
+			w.main.in("ada", viewer)
+			w.run(scim("old"))
+			if how == "another tenant" {
+				delete(w.tools, "scim.invalid")
+			}
+			w.main.in("ada", editor)
+			w.tool("scim.invalid").down = how == "the same tool, down at the start"
+			w.must(w.start(scim("new")))
+			w.tool("scim.invalid").down = false
+			w.sweep()
+			w.equal("the tool", w.tool("scim.invalid"), "ada[]")
+			w.equal("warnings", w.warnings(), warnings)
+		})
+	}
+}

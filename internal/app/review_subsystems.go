@@ -17,7 +17,9 @@ func (r *review) subsystems(ctx context.Context) error {
 	}
 	before := len(r.Renames)
 	for _, s := range changed {
-		r.findByPlace(s, changed)
+		if err := r.findByPlace(ctx, s, changed); err != nil {
+			return err
+		}
 	}
 	for _, s := range changed {
 		if err := r.findByAccounts(ctx, s); err != nil {
@@ -38,7 +40,7 @@ func isAt(c portal.Configured, s config.Subsystem) bool {
 }
 
 // findByPlace follows a new name for the same type and place. A sidecar has no place, and so is never taken for another.
-func (r *review) findByPlace(s config.Subsystem, changed []config.Subsystem) {
+func (r *review) findByPlace(ctx context.Context, s config.Subsystem, changed []config.Subsystem) error {
 	var former []portal.Configured
 	for _, c := range r.Basis {
 		stays := func(other config.Subsystem) bool { return other.Name == c.Name && isAt(c, other) }
@@ -50,15 +52,22 @@ func (r *review) findByPlace(s config.Subsystem, changed []config.Subsystem) {
 		former = slices.DeleteFunc(former, func(c portal.Configured) bool { return c.Dismissed })
 	}
 	if len(former) == 0 {
-		return
+		return nil
 	}
 	rival := func(other config.Subsystem) bool { return other.Name != s.Name && isAt(former[0], other) }
 	if len(former) > 1 || slices.ContainsFunc(changed, rival) {
 		r.refuse(portal.Scope{Subsystem: s.Name}, "it is where %s was, and so is or was another: rename them one at a time, "+
 			"or run `realmsync subsystems forget NAME` for each old one that it is not", former[0].Name)
-		return
+		return nil
+	}
+	if s.MayShareItsPlace() {
+		found, err := r.probe(ctx, s, former[0].Name)
+		if err != nil || found == unanswered || found == strangers {
+			return err
+		}
 	}
 	r.rename(former[0], s.Name, "its type and place are the same")
+	return nil
 }
 
 // findByAccounts settles a subsystem that no place has explained.

@@ -29,11 +29,14 @@ func (c Connection) Place() string {
 	return fmt.Sprintf("%.16x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))
 }
 
-// sharedPlaces warns of two subsystems that keep the same accounts. One SCIM address, or one program, may serve several tools.
+// MayShareItsPlace reports whether other tools may be at the same place, told apart by a token or by variables.
+func (c Connection) MayShareItsPlace() bool { return c.Type == TypeSCIM || c.Type == TypeCommand }
+
+// sharedPlaces warns of two subsystems that keep the same accounts.
 func (l *loader) sharedPlaces() {
 	seen := map[[2]string]string{}
 	for _, s := range l.Subsystems {
-		if s.Type != TypePostgres && s.Type != TypeSuperset && s.Type != TypeAirflow {
+		if s.Type == TypeSidecar || s.MayShareItsPlace() {
 			continue
 		}
 		key := [2]string{s.Type, s.Place()}
