@@ -73,7 +73,9 @@ func Run(ctx context.Context, a *app.App) []Check {
 // Stored is the checks of a connected app that need nothing but its database.
 func Stored(ctx context.Context, a *app.App) []Check {
 	d := doctor{App: a}
-	for _, check := range []func(context.Context) error{d.roles, d.changes, d.definitions, d.daemon, d.sweeps, d.federations, d.holds, d.accounts} {
+	for _, check := range []func(context.Context) error{
+		d.roles, d.changes, d.definitions, d.daemon, d.sweeps, d.federations, d.holds, d.accounts, d.strayIDs,
+	} {
 		if err := check(ctx); err != nil {
 			d.add("database", Failure, err.Error(), "")
 		}
