@@ -16,6 +16,8 @@ type Selection struct {
 	Users        []string
 	// Names are usernames or emails, in any case, of users or of their redirects.
 	Names []string
+	// KeycloakIDs select by the identities of any realm.
+	KeycloakIDs []string
 	// Identities and Links select by the identities of Realm.
 	Realm      string
 	Identities []string
@@ -37,9 +39,9 @@ type Selection struct {
 	Subsystem string
 }
 
-// Ref selects the users whom a person means by id, username or email.
+// Ref selects the users whom a person means by id, Keycloak id, username or email.
 func Ref(refs ...string) Selection {
-	return Selection{Users: slices.Clip(refs), Names: slices.Clip(refs), Accounts: true}
+	return Selection{Users: slices.Clip(refs), Names: slices.Clip(refs), KeycloakIDs: slices.Clip(refs), Accounts: true}
 }
 
 // Directory is a set of users, with what belongs to them, as one transaction
@@ -57,6 +59,8 @@ type Directory struct {
 	byName     map[string]*User
 	byLink     map[Key][]Key
 	byRedirect map[string][]*User
+	// byKeycloakID leaves out the ids that are their users' own.
+	byKeycloakID map[string][]*User
 }
 
 // NewDirectory returns an empty directory.
@@ -65,6 +69,7 @@ func NewDirectory() *Directory {
 		Users: map[string]*User{}, Unlinked: map[Key]Identity{},
 		Held: map[string]map[string]Removal{}, Accounts: map[string]map[string]Account{},
 		byIdentity: map[Key]*User{}, byName: map[string]*User{}, byLink: map[Key][]Key{}, byRedirect: map[string][]*User{},
+		byKeycloakID: map[string][]*User{},
 	}
 }
 
@@ -82,6 +87,9 @@ func (d *Directory) Put(u *User) {
 	}
 	for _, id := range u.Identities {
 		d.byIdentity[id.Key] = u
+		if id.ID != u.ID && !slices.Contains(d.byKeycloakID[id.ID], u) {
+			d.byKeycloakID[id.ID] = append(d.byKeycloakID[id.ID], u)
+		}
 		if link := (Key{id.Realm, id.Link}); id.Link != "" {
 			d.byLink[link] = append(d.byLink[link], id.Key)
 		}
@@ -98,6 +106,9 @@ func (d *Directory) unindex(u *User) {
 		d.byRedirect[key] = slices.DeleteFunc(d.byRedirect[key], func(other *User) bool { return other == u })
 	}
 	for _, id := range u.Identities {
+		if id.ID != u.ID {
+			d.byKeycloakID[id.ID] = slices.DeleteFunc(d.byKeycloakID[id.ID], func(other *User) bool { return other == u })
+		}
 		delete(d.byIdentity, id.Key)
 		if link := (Key{id.Realm, id.Link}); id.Link != "" {
 			d.byLink[link] = slices.DeleteFunc(d.byLink[link], func(k Key) bool { return k == id.Key })
@@ -149,7 +160,11 @@ func (d *Directory) Find(ref string) (*User, error) {
 }
 
 // Lookup is [Directory.Find], with nil for nobody. An id never gives way to a username, which anyone can choose.
+// A Keycloak id leads to its user, unless it is the own id of another who is not erased.
 func (d *Directory) Lookup(ref string) *User {
+	if owners, u := d.byKeycloakID[ref], d.Users[ref]; len(owners) == 1 && (u == nil || u.Erased || u.MergedInto != "") {
+		return owners[0]
+	}
 	if u := cmp.Or(d.Users[ref], d.Named(ref)); u != nil && u.MergedInto == "" {
 		return u
 	}

@@ -131,6 +131,10 @@ func (t *tx) loadUsers(ctx context.Context, s portal.Selection) (map[string]*por
 	where.add(len(s.Identities)+len(s.Links) > 0,
 		`id = ANY(ARRAY(SELECT user_id FROM identities WHERE realm = ? AND (id = ANY(?) OR link <> '' AND link = ANY(?))))`,
 		s.Realm, pq.Array(s.Identities), pq.Array(s.Links))
+	// The key starts with the realm, so this steps from each realm to the next.
+	where.add(len(s.KeycloakIDs) > 0, `id = ANY(ARRAY(WITH RECURSIVE r(name) AS (SELECT min(realm) FROM identities
+			UNION SELECT (SELECT min(realm) FROM identities WHERE realm > name) FROM r WHERE name IS NOT NULL)
+		SELECT user_id FROM identities WHERE realm = ANY(ARRAY(SELECT name FROM r)) AND id = ANY(?)))`, pq.Array(s.KeycloakIDs))
 	where.add(s.OwnersOf != "", `id = ANY(ARRAY(SELECT user_id FROM grants WHERE org = `+orgNamed+` AND group_name = '' AND role = 'owner'))`,
 		mappers.Fold(s.OwnersOf))
 	where.add(s.Role != "", `id = ANY(ARRAY(SELECT user_id FROM grants WHERE role = ?))`, s.Role)

@@ -52,7 +52,7 @@ func (r *reads) noteUsers(s portal.Selection, found *portal.Directory) {
 	for id := range found.Users {
 		r.users[id] = true
 	}
-	for _, id := range s.Users {
+	for _, id := range slices.Concat(s.Users, s.KeycloakIDs) {
 		r.users[id] = true
 	}
 	for _, name := range s.Names {
@@ -63,7 +63,7 @@ func (r *reads) noteUsers(s portal.Selection, found *portal.Directory) {
 	}
 	r.accounts = r.accounts || s.Accounts
 	r.everything = r.everything || s.All
-	s.Users, s.Names, s.Identities, s.Accounts, s.Subsystem = nil, nil, nil, false, ""
+	s.Users, s.KeycloakIDs, s.Names, s.Identities, s.Accounts, s.Subsystem = nil, nil, nil, nil, false, ""
 	if !reflect.DeepEqual(s, portal.Selection{Realm: s.Realm}) {
 		r.searches = append(r.searches, s)
 	}
@@ -93,7 +93,7 @@ func (r *reads) noteWrites(c *portal.Commit) {
 func (r *reads) covers(u *portal.User) bool {
 	named := func(name string) bool { return r.keys[mappers.Fold(name)] }
 	return r.users[u.ID] || slices.ContainsFunc(u.Names(), named) || slices.ContainsFunc(u.RedirectKeys(), named) ||
-		slices.ContainsFunc(u.Identities, func(id portal.Identity) bool { return r.identities[id.Key] }) ||
+		slices.ContainsFunc(u.Identities, func(id portal.Identity) bool { return r.identities[id.Key] || r.users[id.ID] }) ||
 		slices.ContainsFunc(r.searches, func(s portal.Selection) bool { return finds(s, u) })
 }
 
