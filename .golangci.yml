@@ -82,6 +82,10 @@ linters:
           files: ["$all", "!**/internal/demo/**", "!**/internal/bench/**", "!**/internal/chaos/**", "!$test"]
           deny:
             - {pkg: github.com/realmsync/realmsync/internal/rig, desc: "the rig is for tests, the demo, benchmarks and chaos"}
+        model:
+          list-mode: strict
+          files: ["**/internal/dev/model/**"]
+          allow: [$gostd]
         checker:
           list-mode: lax
           files: ["**/internal/chaos/**"]
