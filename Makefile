@@ -14,7 +14,7 @@ JAR          := keycloak-spi/target/realmsync-spi.jar
 # Folders are listed too, so that deleting a source rebuilds the jar.
 JAR_SOURCES  := keycloak-spi/pom.xml $(shell find keycloak-spi/src/main)
 
-.PHONY: build test test-directory test-proxy lint demo bench bench-peers chaos fuzz dist check-deploy clean
+.PHONY: build test test-directory test-proxy test-model lint demo bench bench-peers chaos fuzz dist check-deploy clean
 # The targets share Maven's output folder and apt's lock.
 .NOTPARALLEL:
 
@@ -46,6 +46,13 @@ test-proxy:
 	@$(REQUIRE) go jdk maven postgresql nginx
 	@bash .ci/traefik '$(TRAEFIK)' $(TRAEFIK_VERSION)
 	PATH="$$PATH:$(TRAEFIK)/bin" go test -count=1 -tags traefik -run 'Behind(Nginx|Traefik)$$' ./internal/e2e $(ARGS)
+
+# The first seed is the time, so each run draws new sequences.
+test-model: $(JAR)
+	@$(REQUIRE) go jdk maven postgresql
+	first=$$(date +%s)000 && \
+		go test -count=1 -timeout 0 -run '^TestRealServersAgree$$' ./internal/dev/modeltest -first $$first -real $(or $(REAL),5) && \
+		cd internal/dev/modeltest && go test -count=1 -timeout 0 -run '^TestTheProductAgreesWithTheModel$$' -first $$first -for $(or $(TIME),1h) $(ARGS)
 
 lint:
 	@$(REQUIRE) go jdk maven

@@ -79,7 +79,7 @@ func (w *World) Run(ctx context.Context, step Step) (answer Answer, err error) {
 	if err == nil {
 		answer.Value, err = step.Do(ctx, session)
 	}
-	if isRefusal(err) {
+	if IsRefusal(err) {
 		return Answer{Refusal: err}, nil
 	} else if err != nil {
 		return answer, err
@@ -103,7 +103,8 @@ type Answer struct {
 	Refusal error
 }
 
-func isRefusal(err error) bool {
+// IsRefusal tells an answer to whoever asked from a fault on our side.
+func IsRefusal(err error) bool {
 	for _, kind := range []error{portal.ErrInvalid, portal.ErrTooLarge, portal.ErrNotFound, portal.ErrForbidden, portal.ErrConflict} {
 		if errors.Is(err, kind) {
 			return true
