@@ -39,6 +39,8 @@ func (j *job) applyHold(ctx context.Context, h portal.Hold) (_ Plan, err error) 
 	if h.Realm != "" {
 		origin := portal.Origin{Actor: h.DecidedBy, Trigger: "approval"}
 		err = errors.Join(j.refresh(ctx, h.Realm, errandFor(h.Removals, origin)), j.detached(ctx, origin))
+	} else if _, missing := j.Settings().target(h.Subsystem); missing != nil {
+		err = fmt.Errorf("subsystem %s is not in the config, or its entry is at fault", h.Subsystem)
 	}
 	if err = errors.Join(err, j.provisionAll(ctx, h.Users())); err != nil {
 		err = fmt.Errorf("hold %d is approved, and the next sweep applies what is left of it: %w", h.ID, errors.Join(err, j.RequestSweep(ctx)))

@@ -3,6 +3,7 @@ package app_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync"
 	"testing"
 
@@ -68,4 +69,21 @@ func TestANewNameAtAnAddressThatServesSeveralTools(t *testing.T) {
 			w.equal("warnings", w.warnings(), warnings)
 		})
 	}
+}
+
+func TestAnApprovalThatCannotReachItsSubsystemSaysSo(t *testing.T) {
+	w := newWorld(t)
+	w.main.in("ada", viewer)
+	const guard = "guard: {max_users: 0, max_percent: 0}\n"
+	stricter := strings.ReplaceAll(with("old@one.invalid"), "role: viewer", "role: owner") + guard
+	w.run(with("old@one.invalid") + guard)
+	hold := w.run(stricter).Holds[0]
+
+	// So a removal runs when the subsystem's entry is at fault.
+	w.connect(rules + guard)
+	_, err := w.root().Decide(w.Context(), hold.ID, "", true)
+	w.refused(err, "is approved, and the next sweep applies")
+	w.equal("sweeps asked for", w.query(`SELECT count(*) FROM realmsync.realms WHERE requested > swept`), 1)
+	w.run(stricter)
+	w.equal("the tool", w.tool("one.invalid"), "ada[]")
 }
