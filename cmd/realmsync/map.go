@@ -11,6 +11,7 @@ import (
 	"github.com/realmsync/realmsync/internal/config"
 	"github.com/realmsync/realmsync/internal/render"
 	"github.com/realmsync/realmsync/internal/scenario"
+	"github.com/realmsync/realmsync/internal/store"
 )
 
 func (c *cli) mapIdentity() *cobra.Command {
@@ -31,9 +32,16 @@ func (c *cli) mapOne(ctx context.Context, document string, offline bool) error {
 		return err
 	}
 	sources := scenario.Sources{AccessPath: document}
+	var seen *store.Glimpse
 	var unread error
 	if !offline {
-		sources.Stored, unread = app.Peek(ctx, c.configPath)
+		seen, unread = app.Peek(ctx, c.configPath)
+	}
+	if seen != nil {
+		if err := app.CheckDefaultRealm(cfg, seen.Configured); err != nil {
+			return err
+		}
+		sources.Stored = &seen.Names
 	}
 	outcome, err := scenario.MapWith(cfg, sources, "standard input", os.Stdin)
 	if unread != nil && outcome.Incomplete {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/realmsync/realmsync/internal/config"
@@ -16,9 +17,9 @@ import (
 // moment is how long [Peek] waits for the database's answer.
 const moment = 2 * time.Second
 
-// Peek returns the organizations, groups and definitions in the database of the config at path, or nil
+// Peek reads the database of the config at path. It returns nil
 // if that is a private one which does not exist yet. It creates and changes none, and needs no other secret.
-func Peek(ctx context.Context, path string) (_ *portal.Catalog, err error) {
+func Peek(ctx context.Context, path string) (_ *store.Glimpse, err error) {
 	cfg, err := config.LoadDatabase(path)
 	if err != nil {
 		return nil, err
@@ -42,14 +43,14 @@ func Peek(ctx context.Context, path string) (_ *portal.Catalog, err error) {
 }
 
 // peekAt does not wait for the driver, which may outlast its context on a server that is silent.
-func peekAt(ctx context.Context, url string) (*portal.Catalog, error) {
+func peekAt(ctx context.Context, url string) (*store.Glimpse, error) {
 	ctx, cancel := context.WithTimeout(ctx, moment)
 	defer cancel()
-	var names portal.Catalog
+	var seen store.Glimpse
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		names, err = store.Peek(ctx, url)
+		seen, err = store.Peek(ctx, url)
 		done <- err
 	}()
 	select {
@@ -59,6 +60,22 @@ func peekAt(ctx context.Context, url string) (*portal.Catalog, error) {
 		if err != nil {
 			return nil, err
 		}
-		return &names, nil
+		return &seen, nil
 	}
+}
+
+// CheckDefaultRealm refuses, as a start would, a config whose rules have passed to another realm by a removal.
+// It takes one from [config.LoadRules]. Where only Keycloak could tell a removal from a rename, it refuses nothing.
+func CheckDefaultRealm(cfg *config.Config, stored []portal.Configured) error {
+	r := &review{config: cfg, open: map[portal.Scope]error{}}
+	r.Basis = stored
+	r.index()
+	var names []string
+	for _, realm := range cfg.Keycloak.Realms {
+		names = append(names, realm.Name)
+	}
+	if len(names) > 0 && len(cfg.Onboarding.Realms) == 0 && !slices.ContainsFunc(names, r.isNewRealm) {
+		r.checkFirstRealm(names)
+	}
+	return r.refusal
 }

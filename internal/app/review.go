@@ -59,10 +59,7 @@ func (a *App) review(ctx context.Context, cfg *config.Config, how scrutiny) (r *
 	if r.Basis, err = a.Store.Configured(ctx); err != nil {
 		return nil, err
 	}
-	r.known = map[string]map[string]portal.Configured{portal.KindRealm: {}, portal.KindSubsystem: {}, portal.KindOrg: {}}
-	for _, c := range r.Basis {
-		r.known[c.Kind][c.Name] = c
-	}
+	r.index()
 	if how.only != portal.KindSubsystem {
 		err = r.realms(ctx)
 	}
@@ -73,6 +70,13 @@ func (a *App) review(ctx context.Context, cfg *config.Config, how scrutiny) (r *
 		r.organizations()
 	}
 	return r, err
+}
+
+func (r *review) index() {
+	r.known = map[string]map[string]portal.Configured{portal.KindRealm: {}, portal.KindSubsystem: {}, portal.KindOrg: {}}
+	for _, c := range r.Basis {
+		r.known[c.Kind][c.Name] = c
+	}
 }
 
 // withheld reports whether nothing may be stored. A config that was read in spite of faults lacks some of what it names.

@@ -39,7 +39,7 @@ func (r *review) realms(ctx context.Context) error {
 	for _, rename := range r.Renames {
 		r.setAside(portal.KindRealm, rename.To)
 	}
-	r.checkFirstRealm()
+	r.checkFirstRealm(names)
 	r.recordRealms(ids)
 	for _, name := range names {
 		if r.config.RulesAreIncomplete() {
@@ -134,8 +134,8 @@ func (r *review) hasAny(ctx context.Context, realm reconcile.Realm, ids []string
 }
 
 // checkFirstRealm refuses a removal by which the first realm would get what the config gives it by default.
-func (r *review) checkFirstRealm() {
-	names, ruled := r.settings.RealmNames(), r.config.Onboarding.Realms
+func (r *review) checkFirstRealm(names []string) {
+	ruled := r.config.Onboarding.Realms
 	first, _ := r.stored(portal.KindRealm, names[0])
 	scope := portal.Scope{Realm: first.Name}
 	if slices.Contains(ruled, first.Name) {

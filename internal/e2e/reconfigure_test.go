@@ -106,3 +106,25 @@ func TestMapAgreesWithASweep(t *testing.T) {
 	must(t, os.WriteFile(filepath.Join(w.dir, "realmsync.yaml"), []byte(rules+"database: {url_file: missing}\n"), 0o600))
 	mapped("--json").expect(t, 0, `"grants":[]`, "the database was not read")
 }
+
+func TestMapRefusesANewDefaultRealmAsASweepDoes(t *testing.T) {
+	w := newWorld(t)
+	second := w.realm.Server.Realm(t)
+	w.moreRealms = []*rig.TestRealm{second}
+	mapped := func(args ...string) outcome {
+		return run(t, w.dir, `{"groups": ["/orgs/acme/admin"]}`, append([]string{"map"}, args...)...)
+	}
+	w.configure(mirror)
+	w.run("sync").expect(t, 0)
+	mapped().expect(t, 0, "role admin in acme")
+
+	w.realm, w.moreRealms = second, nil
+	w.configure(mirror)
+	w.run("sync", "--dry-run").expect(t, 1, "list it under onboarding.realms")
+	mapped().expect(t, 1, "list it under onboarding.realms")
+	mapped("--offline").expect(t, 0, "role admin in acme")
+
+	w.configure(mirror + "  realms: [" + second.Name + "]\n")
+	w.run("sync", "--dry-run").expect(t, 0)
+	mapped().expect(t, 0, "role admin in acme")
+}
