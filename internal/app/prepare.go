@@ -47,7 +47,7 @@ func (a *App) PrepareCommand(ctx context.Context, dryRun bool) error {
 		return err
 	}
 	if r.refusal != nil {
-		a.Log.WarnContext(ctx, "a start would refuse this config", "error", r.refusal)
+		a.Log.WarnContext(ctx, "a sync would refuse this config", "error", r.refusal)
 	}
 	a.Engine.Use(a.Settings(a.Config))
 	return a.Engine.Prepare(ctx)
