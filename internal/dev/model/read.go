@@ -30,6 +30,11 @@ func (m *Model) LoggedIn(name string) bool {
 // Present reports whether a person was in Keycloak when last read.
 func (m *Model) Present(name string) bool { return !m.identity(name).Deleted }
 
+// OnHold reports whether only a hold keeps a grant that a person's claim gave.
+func (m *Model) OnHold(name, claim string) bool {
+	return slices.ContainsFunc(m.identity(name).grants, func(g grant) bool { return g.claim == claim && g.lost != "" })
+}
+
 // Hear notes that an admin took a claim from this one person or, with "", deleted them.
 func (m *Model) Hear(name, claim string) {
 	id := m.identity(name)

@@ -22,7 +22,7 @@ var (
 // choices are the placeholders that need no look at the world. One that is listed twice is drawn twice as often.
 var choices = map[string][]string{
 	"address": addresses, "resource": resources, "action": actions, "dashboard": resources[:1],
-	"claim": {
+	"any-claim": {
 		"/orgs/north/viewer", "/orgs/north/editor", "/orgs/north/editor/sub", "/orgs/north/admin", "/orgs/south/editor", "/orgs/west/viewer",
 		"/orgs/north/steward", "/teams/north/crew", "/teams/north/crew", "/teams/north/board", "/teams/south/crew",
 		"is-north-editor", "is-north-viewer", "is-south-owner",
@@ -37,6 +37,10 @@ var choices = map[string][]string{
 	"access": {
 		"--org {org} --role {role}", "--org {org} --role {role}", "--org {org} --role {role}", "--org {org} --group {group}",
 		"--org {org} --group {group}", "--org instance --role admin", "--org instance --group ops",
+	},
+	"tangle": {
+		"realmsync users merge {user} {user}", "realmsync users entitle {linked} deny", "keycloak create pia {address} {claim}",
+		"realmsync users grant {user} {access}{until}", "api add-rule {place} {rule}", "reload {setting}",
 	},
 	"flag":              {"true", "false"},
 	"hold":              {"first", "last"},
@@ -53,9 +57,11 @@ type dice struct {
 	// deck holds each command as often as its weight, and keys the settings that change.
 	deck []*command
 	keys []setting
+	// claims are the groups and the realm roles in use. The fewer they are, the more people share each.
+	claims []string
 }
 
-// newDice leaves out about a third of the commands and of the settings, so that each sequence goes deep into the rest.
+// newDice leaves out some of the commands, the settings and the claims, so that each sequence goes deep into the rest.
 func newDice(seed uint64, w *World) *dice {
 	d := &dice{Rand: rand.New(rand.NewPCG(seed, 14)), world: w}
 	for i, c := range commands {
@@ -63,7 +69,11 @@ func newDice(seed uint64, w *World) *dice {
 			d.deck = append(d.deck, slices.Repeat([]*command{&commands[i]}, c.weight*(1+d.IntN(3)))...)
 		}
 	}
-	d.keys = slices.DeleteFunc(slices.Clone(menu), func(setting) bool { return d.IntN(3) == 0 })
+	oneIn := 1 + d.IntN(4)
+	d.keys = slices.DeleteFunc(slices.Clone(menu), func(setting) bool { return d.IntN(oneIn) > 0 })
+	for range 2 + d.IntN(8) {
+		d.claims = append(d.claims, d.fill("{any-claim}"))
+	}
 	return d
 }
 
@@ -71,11 +81,12 @@ func newDice(seed uint64, w *World) *dice {
 var opening = []string{
 	"reload {setting}", "reload {setting}", "reload {setting}",
 	"realmsync groups create crew --org north", "realmsync groups create board --org north", "realmsync groups create ops --org instance",
+	"realmsync access permission-groups set reading rda:dataset:view",
 	"realmsync roles clone owner steward", "realmsync groups set {group} --org north --role {role}",
 	"keycloak create ada a@example.com {claim} {claim}", "keycloak create bob b@example.com {claim} {claim}",
 	"keycloak create cy c@example.com {claim} {claim}", "keycloak create pam {address} {claim}",
 	"keycloak login {person}", "keycloak login {person}", "keycloak login {person}",
-	"api register dashboard/sales --org north --owner {user}",
+	"api register dashboard/sales --org north --owner {user}", "{tangle}", "{tangle}",
 }
 
 // draw returns the nth step.
@@ -109,6 +120,8 @@ func (d *dice) candidates(name string) []string {
 		return orElse(found, cast[0])
 	}
 	switch name {
+	case "claim":
+		return d.claims
 	case "stranger":
 		return orElse(slices.DeleteFunc(slices.Clone(cast), func(name string) bool { return d.world.people[name].Name != "" }), cast[0])
 	case "person":
@@ -122,7 +135,7 @@ func (d *dice) candidates(name string) []string {
 	case "outsider":
 		return people(func(_ model.Person, u *model.User) bool { return u != nil && !m.Live(u) })
 	case "linked":
-		return people(func(_ model.Person, u *model.User) bool { return u != nil && (len(u.People()) > 1 || d.IntN(4) == 0) })
+		return people(func(_ model.Person, u *model.User) bool { return u != nil && (len(u.People()) > 1 || d.IntN(8) == 0) })
 	case "user":
 		known := slices.DeleteFunc(slices.Clone(addresses), func(address string) bool { return m.Find(address) == nil || d.IntN(3) > 0 })
 		return append(people(func(_ model.Person, u *model.User) bool { return u != nil }), known...)
@@ -149,10 +162,14 @@ func orElse(list []string, otherwise string) []string {
 	return list
 }
 
+// memberships favours the claims whose grants a hold keeps.
 func (d *dice) memberships() (list []string) {
 	for _, name := range slices.Sorted(maps.Keys(d.world.people)) {
 		for _, claim := range d.world.people[name].Claims {
 			list = append(list, name+" "+claim)
+			if d.world.model.OnHold(name, claim) {
+				list = append(list, slices.Repeat([]string{name + " " + claim}, 8)...)
+			}
 		}
 	}
 	return orElse(list, "ada /orgs/north/viewer")

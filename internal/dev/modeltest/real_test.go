@@ -95,7 +95,7 @@ func (k *realKeycloak) Change(before, after model.Person) []reconcile.Hint {
 	t, realm, id := k.t, k.realms[after.Realm], k.ids[after.Name]
 	switch claim := modeltest.ChangedClaim(before, after); {
 	case before.Name == "":
-		id = realm.CreateUser(t, rig.User{Username: after.Name, Email: after.Address, EmailVerified: true})
+		id = realm.CreateUser(t, rig.User{Username: "user-" + after.Name, Email: after.Address, EmailVerified: true})
 		k.ids[after.Name] = id
 		for _, claim := range after.Claims {
 			k.set(realm, id, claim, true)
