@@ -19,6 +19,8 @@ type Split struct {
 	going, staying, held map[Favour]int
 	// withholds is set if the user lacked some of what setup hands out.
 	withholds bool
+	// revived is the redirect that the rest was, if they come back under its id.
+	revived Redirect
 }
 
 // Split takes an identity from the user, with what came through it and with each side whose last identity it is.

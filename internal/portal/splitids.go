@@ -34,7 +34,11 @@ func (s *Split) Renumber(dir *Directory, now time.Time) {
 		own.ID = s.Was.ID
 		own.succeed(s.Was, now)
 		rest.FormerIDs = append(rest.FormerIDs, FormerID{s.Was.ID, now})
-		rest.succeed(choose(rest, append(liveIDs(rest), usersOf(rest.sides())...)), now)
+		former := choose(rest, append(liveIDs(rest), usersOf(rest.sides())...))
+		if i := slices.IndexFunc(rest.Redirects, func(r Redirect) bool { return r.ID == rest.ID }); i >= 0 {
+			s.revived = rest.Redirects[i]
+		}
+		rest.succeed(former, now)
 		own.AdminCreated = s.Was.AdminCreated
 		return
 	}

@@ -112,7 +112,7 @@ func (s *Split) Rename(read Profiles, taken func(name string) bool) {
 		} else if rest.OwnUsername {
 			rest.Email, rest.EmailVerified = "", false
 		} else {
-			rest.GiveUpNames()
+			s.restoreNames(taken)
 		}
 	}
 	profile, known := read[s.Identity.Key]
@@ -124,4 +124,17 @@ func (s *Split) Rename(read Profiles, taken func(name string) bool) {
 	if !known || slices.ContainsFunc(own.Names(), func(name string) bool { return taken(name) || among(kept, name) }) {
 		own.GiveUpNames()
 	}
+}
+
+// restoreNames names a rest who has no identity to follow: as before the merge where that is known, so that they keep nothing of the other.
+func (s *Split) restoreNames(taken func(name string) bool) {
+	rest := s.Rest
+	if free := without(rest.Entered, taken); len(s.left) > 0 && len(rest.Identities) == 0 && len(free) > 0 {
+		rest.Profile = Profile{Username: free[0], Email: free[0], EmailVerified: true}
+		return
+	}
+	if s.revived.Username != "" {
+		rest.Profile = Profile{Username: s.revived.Username}
+	}
+	rest.GiveUpNames()
 }
