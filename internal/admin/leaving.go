@@ -82,11 +82,18 @@ func (s Session) Erase(ctx context.Context, ref string) (reconcile.Plan, error) 
 				ids = append(ids, former.ID)
 			}
 		}
-		if d.dir, err = d.tx.Load(ctx, portal.Selection{Users: ids, Accounts: true}); err != nil {
+		wanted := slices.Clone(ids)
+		for _, id := range user.Identities {
+			wanted = append(wanted, id.ID)
+		}
+		if d.dir, err = d.tx.Load(ctx, portal.Selection{Users: wanted, Accounts: true}); err != nil {
 			return err
 		}
-		for _, id := range ids {
-			d.erase(d.dir.Users[id], s.Engine.Settings().Subsystems)
+		for _, id := range slices.Sorted(maps.Keys(d.dir.Users)) {
+			// An earlier version's unlink left the identity's first user merged away, under the identity's id.
+			if found := d.dir.Users[id]; slices.Contains(ids, id) || found.MergedInto != "" {
+				d.erase(found, s.Engine.Settings().Subsystems)
+			}
 		}
 		return d.keepsOwners(ctx)
 	})
