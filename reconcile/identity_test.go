@@ -137,7 +137,7 @@ func TestSettlingAConflict(t *testing.T) {
 	}
 	t.Run("the same person", func(t *testing.T) {
 		w := start(t, true)
-		w.refused("would be let in", func() (reconcile.Plan, error) { return w.root().Unlink(t.Context(), "ada", inMain("ada")) })
+		w.refused("blocked by this identity alone", func() (reconcile.Plan, error) { return w.root().Unlink(t.Context(), "ada", inMain("ada")) })
 		w.did(w.root().Link(t.Context(), "ada", inMain("new")))
 		w.has("ada", "acme:admin", "globex:editor")
 		w.settled()

@@ -69,7 +69,7 @@ func mayUnlink(user *portal.User, key portal.Key) error {
 	case user.State == portal.StateRevoked && id.Status != portal.StatusDeleted:
 		return conflict("%s is revoked, and the identity would get a user who is not: set them up again first", user.Username)
 	case len(user.Identities) == 1 && id.Status != portal.StatusEnabled && user.State != portal.StateRevoked:
-		return conflict("%s is blocked by this identity alone, and would be let in without it: link their new identity first", user.Username)
+		return conflict("%s is blocked by this identity alone, and without it no enable in Keycloak could lift that: link their new identity first", user.Username)
 	}
 	return nil
 }
