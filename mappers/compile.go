@@ -30,7 +30,9 @@ func Compile(config Config, realms []Realm) (*Rules, error) {
 		c.rules.realms[realm.Name] = &realmRules{trustEmail: realm.TrustEmail}
 		c.realmNames = append(c.realmNames, realm.Name)
 	}
-	c.defaults = []*realmRules{c.rules.realm("")}
+	if !config.NoDefaultRealm {
+		c.defaults = []*realmRules{c.rules.realm("")}
+	}
 	c.defaults = c.scope("realms", config.Realms)
 
 	c.mode(config)

@@ -21,6 +21,8 @@ type Config struct {
 	DeniedMessage      string `yaml:"denied_message"`
 	// Realms are those that the rules apply to. Empty means the first.
 	Realms []string `yaml:"realms"`
+	// NoDefaultRealm makes an empty Realms mean none.
+	NoDefaultRealm bool
 
 	// CustomRole, if set, is asked about each role that a rule names and that is no
 	// system role. One that it accepts gives nothing while the [Catalog] lacks it.

@@ -38,7 +38,7 @@ func (c *cli) mapOne(ctx context.Context, document string, offline bool) error {
 		seen, unread = app.Peek(ctx, c.configPath)
 	}
 	if seen != nil {
-		if err := app.CheckDefaultRealm(cfg, seen.Configured); err != nil {
+		if cfg, err = app.InForce(cfg, seen.Configured); err != nil {
 			return err
 		}
 		sources.Stored = &seen.Names

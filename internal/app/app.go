@@ -118,6 +118,7 @@ func (a *App) Close() error {
 // Settings returns the engine's settings under a config that has the app's
 // realms and subsystems.
 func (a *App) Settings(cfg *config.Config) reconcile.Settings {
+	cfg = a.inForce(cfg)
 	settings := reconcile.Settings{
 		Rules: cfg.Rules, Organizations: cfg.Organizations, Open: cfg.Onboarding.Activation == config.ActivationOpen,
 		Setup: cfg.Onboarding.HandOut(), Guard: reconcile.Guard(cfg.Guard), Schedule: cfg.Sweep.Schedule, Access: cfg.Access,

@@ -63,14 +63,13 @@ func TestForgettingASubsystem(t *testing.T) {
 }
 
 func TestARefusedConfigStopsNoRevocationAndGivesNothing(t *testing.T) {
-	w := twoRealms(t, rules)
-	w.listed = []string{"partner"}
+	w := twoRealms(t, rules+"  realms: [partner]\n")
 	w.connect(rules)
 	w.must(w.PrepareCommand(w.Context(), false))
-	w.did(w.root().Revoke(w.Context(), "ada"))
+	w.did(w.root().Revoke(w.Context(), "pat"))
 	_, err := w.Engine.Sweep(w.Context(), reconcile.SweepOptions{})
 	w.refused(err, "onboarding.realms")
-	w.equal("users", w.everyone(), []string{"ada main"})
+	w.equal("users", w.everyone(), []string{"pat partner"})
 }
 
 func TestAPlaceHoldsNoCredential(t *testing.T) {

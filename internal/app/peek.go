@@ -64,9 +64,9 @@ func peekAt(ctx context.Context, url string) (*store.Glimpse, error) {
 	}
 }
 
-// CheckDefaultRealm refuses, as a start would, a config whose rules have passed to another realm by a removal.
-// It takes one from [config.LoadRules]. Where only Keycloak could tell a removal from a rename, it refuses nothing.
-func CheckDefaultRealm(cfg *config.Config, stored []portal.Configured) error {
+// InForce returns a config as a start would apply it after a removal of realms, or refuses it as a start would.
+// It takes one from [config.LoadRules]. Where only Keycloak could tell a removal from a rename, it changes nothing.
+func InForce(cfg *config.Config, stored []portal.Configured) (*config.Config, error) {
 	r := &review{config: cfg, open: map[portal.Scope]error{}}
 	r.Basis = stored
 	r.index()
@@ -77,5 +77,8 @@ func CheckDefaultRealm(cfg *config.Config, stored []portal.Configured) error {
 	if len(names) > 0 && len(cfg.Onboarding.Realms) == 0 && !slices.ContainsFunc(names, r.isNewRealm) {
 		r.checkFirstRealm(names)
 	}
-	return r.refusal
+	if r.formerFirst != "" {
+		cfg = cfg.WithoutDefaultRealm()
+	}
+	return cfg, r.refusal
 }

@@ -35,6 +35,7 @@ func (a *App) accept(ctx context.Context, how scrutiny) ([]portal.Change, error)
 	if err != nil {
 		return nil, err
 	}
+	a.current.Store(a.inForce(a.Config))
 	a.Engine.Use(a.Settings(a.Config))
 	return r.Changes, r.refusal
 }
@@ -49,6 +50,7 @@ func (a *App) PrepareCommand(ctx context.Context, dryRun bool) error {
 	if r.refusal != nil {
 		a.Log.WarnContext(ctx, "a sync would refuse this config", "error", r.refusal)
 	}
+	a.current.Store(a.inForce(a.Config))
 	a.Engine.Use(a.Settings(a.Config))
 	return a.Engine.Prepare(ctx)
 }
@@ -60,6 +62,8 @@ type Pending struct {
 	Refusal error
 	// Orgless names the subsystems whose dashboards do not go to the only organization.
 	Orgless []string
+	// FormerFirst names a first realm that was taken out, whose defaults go to no other.
+	FormerFirst string
 }
 
 // Pending stores nothing.
@@ -68,7 +72,7 @@ func (a *App) Pending(ctx context.Context) (Pending, error) {
 	if err != nil {
 		return Pending{}, err
 	}
-	return Pending{r.Renames, r.Changes, r.refusal, r.orgless}, nil
+	return Pending{r.Renames, r.Changes, r.refusal, r.orgless, r.formerFirst}, nil
 }
 
 // following is what an app has learnt by comparing its config with what is stored.
@@ -81,6 +85,7 @@ type following struct {
 	renames         portal.Renames
 	formerOrgs      []string
 	orgless         []string
+	noDefaultRealm  bool
 	realms, tooling sync.Mutex
 }
 
@@ -129,7 +134,7 @@ func (a *App) learn(r *review) {
 		return
 	}
 	f.open, f.final, f.renames = r.open, r.dryRun || r.withheld() && !r.running, nil
-	f.formerOrgs, f.orgless = r.formerOrgs, r.orgless
+	f.formerOrgs, f.orgless, f.noDefaultRealm = r.formerOrgs, r.orgless, r.formerFirst != ""
 	if r.dryRun {
 		f.renames = r.Renames
 	}
@@ -174,4 +179,14 @@ func (f *following) remembered() (renames portal.Renames, formerOrgs, orgless []
 	f.Lock()
 	defer f.Unlock()
 	return f.renames, slices.Clip(f.formerOrgs), f.orgless
+}
+
+// inForce returns a config as it applies after the last review.
+func (a *App) inForce(cfg *config.Config) *config.Config {
+	a.following.Lock()
+	defer a.following.Unlock()
+	if a.following.noDefaultRealm {
+		return cfg.WithoutDefaultRealm()
+	}
+	return cfg
 }

@@ -104,8 +104,16 @@ func TestARealmThatIsTakenOut(t *testing.T) {
 func TestTheNextRealmDoesNotBecomeTheDefaultUnasked(t *testing.T) {
 	w := twoRealms(t, rules)
 	w.listed = []string{"partner"}
-	w.refused(w.start(rules), "onboarding.realms")
-	w.run(rules + "  realms: [partner]\n")
+	for range 2 {
+		w.run(rules)
+		w.must(w.reload(rules))
+		w.sweep()
+		w.equal("users", w.everyone(), []string{"ada main acme:viewer"})
+		w.equal("link_by_email", w.Engine.Settings().Realms[0].LinkByEmail, false)
+		w.equal("warnings", w.warnings(), []string{"default realm", "realm main: sweep"})
+	}
+	w.must(w.reload(rules + "  realms: [partner]\n"))
+	w.sweep()
 	w.equal("users", w.everyone(), []string{"ada main acme:viewer", "pat partner acme:editor"})
 }
 

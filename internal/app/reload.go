@@ -51,12 +51,12 @@ func (a *App) Reload(ctx context.Context) error {
 			a.Log.WarnContext(ctx, warning)
 		}
 	}
-	a.current.Store(cfg)
-	if a.Desk.Replica != nil {
-		a.Desk.Replica.Reloaded()
-	}
 	if _, err := a.follow(ctx, cfg, scrutiny{running: true}); err != nil {
 		a.Log.WarnContext(ctx, "what the config names is recorded only with the next reload or start", "error", err)
+	}
+	a.current.Store(a.inForce(cfg))
+	if a.Desk.Replica != nil {
+		a.Desk.Replica.Reloaded()
 	}
 	if err := a.Engine.Reload(ctx, a.Settings(cfg)); err != nil {
 		a.Log.WarnContext(ctx, "the new rules reach everyone only with the next sweep", "error", err)

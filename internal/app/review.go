@@ -49,6 +49,8 @@ type review struct {
 	open       map[portal.Scope]error
 	formerOrgs []string
 	orgless    []string
+	// formerFirst names the first realm while it is taken out, and the config does not say what the next one gets.
+	formerFirst string
 }
 
 func (a *App) review(ctx context.Context, cfg *config.Config, how scrutiny) (r *review, err error) {

@@ -133,7 +133,7 @@ func (r *review) hasAny(ctx context.Context, realm reconcile.Realm, ids []string
 	return slices.ContainsFunc(read, func(id reconcile.Identity) bool { return !id.Gone }), err
 }
 
-// checkFirstRealm refuses a removal by which the first realm would get what the config gives it by default.
+// checkFirstRealm keeps a removal from giving the first realm what the config gives it by default.
 func (r *review) checkFirstRealm(names []string) {
 	ruled := r.config.Onboarding.Realms
 	first, _ := r.stored(portal.KindRealm, names[0])
@@ -144,15 +144,16 @@ func (r *review) checkFirstRealm(names []string) {
 	if first.Position == 1 && first.NoDefault && len(ruled) == 0 {
 		r.refuse(scope, "without onboarding.realms, the rules and instance_admins would begin to apply to it: list there the realms that they are for")
 	}
-	if first.Position <= 1 || len(ruled) > 0 && r.config.ExplicitRealms {
+	if first.Position <= 1 || !r.config.ReliesOnFirstRealm() {
 		return
 	}
 	for _, c := range r.Basis {
 		if c.Kind == portal.KindRealm && c.Position == 1 && !slices.Contains(names, r.Renames.Next(c.Kind, c.Name)) {
-			r.refuse(scope, "with %s taken out it would become the default for the rules, instance_admins, link_by_email and api.services: "+
-				"if that is meant, list it under onboarding.realms; if not, list others there, and write its link_by_email and each service's realm", c.Name)
-			return
+			r.formerFirst = c.Name
 		}
+	}
+	if r.formerFirst != "" && r.only != "" && !r.config.Onboarding.NoDefaultRealm {
+		r.refuse(scope, "it turns out to follow %s, which was taken out, as the first realm: restart", r.formerFirst)
 	}
 }
 
@@ -167,12 +168,16 @@ func (r *review) recordRealms(ids []realmID) {
 		if id := ids[i].id; id != "" && c.Place != "" && id != c.Place {
 			r.audit(portal.ConfigReplace, c.Kind, name, "it has another id in Keycloak: those of the old one's identities that it lacks count as deleted")
 		}
-		c.Place, c.Position, c.NoDefault = cmp.Or(ids[i].id, c.Place), i+1, len(ruled) > 0 && !slices.Contains(ruled, name)
+		c.Place, c.NoDefault = cmp.Or(ids[i].id, c.Place), len(ruled) > 0 && !slices.Contains(ruled, name)
+		if c.Position = i + 1; r.formerFirst != "" {
+			c.Position++
+		}
 		r.record(c)
 	}
 	for _, c := range r.Basis {
-		// One that seems to have left keeps its position for as long as it may prove to be renamed.
-		if c.Name = r.Renames.Next(c.Kind, c.Name); c.Kind == portal.KindRealm && !undecided && !slices.Contains(names, c.Name) {
+		// One that seems to have left keeps its position for as long as it may prove to be renamed, or the defaults are still its own.
+		c.Name = r.Renames.Next(c.Kind, c.Name)
+		if c.Kind == portal.KindRealm && !undecided && !slices.Contains(names, c.Name) && c.Name != r.formerFirst {
 			c.Position = 0
 			r.record(c)
 		}

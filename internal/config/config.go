@@ -45,11 +45,13 @@ type Config struct {
 	CustomRoles []CustomRole
 	// Warnings are for the log: what is allowed but probably not meant.
 	Warnings []string
-	// ExplicitRealms is set if the file gives the first realm's link_by_email and each service's realm.
-	ExplicitRealms bool
 	// ForRemoval is set by [LoadForRemoval], and Overlooked holds the faults that it passed over.
 	ForRemoval bool
 	Overlooked document.Faults
+
+	// ExplicitLink is set if the file gives the first realm's link_by_email. DefaultServices indexes the services that name no realm.
+	ExplicitLink    bool
+	DefaultServices []int
 }
 
 // TLS has both of its files, or neither.

@@ -92,11 +92,11 @@ func (l *loader) services() {
 	for _, realm := range l.Keycloak.Realms {
 		realms[realm.Name] = true
 	}
-	l.ExplicitRealms = l.doc.Has(realmPath(0) + ".link_by_email")
+	l.ExplicitLink = l.doc.Has(realmPath(0) + ".link_by_email")
 	for i := range l.API.Services {
 		service, path := &l.API.Services[i], fmt.Sprintf("api.services[%d]", i)
 		if service.Realm == "" && len(l.Keycloak.Realms) > 0 {
-			service.Realm, l.ExplicitRealms = l.Keycloak.Realms[0].Name, false
+			service.Realm, l.DefaultServices = l.Keycloak.Realms[0].Name, append(l.DefaultServices, i)
 		}
 		if !realms[service.Realm] {
 			l.doc.Fault(path+".realm", "must be one of keycloak.realms")

@@ -22,6 +22,10 @@ func (d *doctor) changes(ctx context.Context) error {
 	for _, c := range pending.Changes {
 		d.add(c.What, Warning, "the next start records this: "+c.Reason, "restart the daemon or, without one, run `realmsync sync`")
 	}
+	if pending.FormerFirst != "" {
+		d.add("default realm", Warning, "realm "+pending.FormerFirst+" was taken out, and the next gets no rule, instance admin, link by email or service by default",
+			"if it should, list it under onboarding.realms; if not, list others there, and write its link_by_email and each service's realm")
+	}
 	for _, name := range pending.Orgless {
 		d.add("subsystem "+name+": dashboards", Warning, "new ones get no organization: the only one that is left does not inherit them",
 			"set dashboards.org or dashboards.by_slug")

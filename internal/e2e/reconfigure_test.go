@@ -107,7 +107,7 @@ func TestMapAgreesWithASweep(t *testing.T) {
 	mapped("--json").expect(t, 0, `"grants":[]`, "the database was not read")
 }
 
-func TestMapRefusesANewDefaultRealmAsASweepDoes(t *testing.T) {
+func TestNeitherMapNorASweepGivesTheRulesToTheNextRealm(t *testing.T) {
 	w := newWorld(t)
 	second := w.realm.Server.Realm(t)
 	w.moreRealms = []*rig.TestRealm{second}
@@ -120,11 +120,13 @@ func TestMapRefusesANewDefaultRealmAsASweepDoes(t *testing.T) {
 
 	w.realm, w.moreRealms = second, nil
 	w.configure(mirror)
-	w.run("sync", "--dry-run").expect(t, 1, "list it under onboarding.realms")
-	mapped().expect(t, 1, "list it under onboarding.realms")
+	second.CreateGroup(t, "orgs", "acme", "admin")
+	second.CreateUser(t, rig.Person("pat", "/orgs/acme/admin"))
+	w.run("sync", "--dry-run").expect(t, 0)
+	must(t, check(!strings.Contains(mapped().expect(t, 0).stdout, "role admin"), "map gives the next realm the rules"))
 	mapped("--offline").expect(t, 0, "role admin in acme")
 
 	w.configure(mirror + "  realms: [" + second.Name + "]\n")
-	w.run("sync", "--dry-run").expect(t, 0)
+	w.run("sync", "--dry-run").expect(t, 2, "role admin in acme")
 	mapped().expect(t, 0, "role admin in acme")
 }
