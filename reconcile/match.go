@@ -117,7 +117,7 @@ func (p *planner) updateProfiles() {
 				continue
 			}
 			id.Conflict = ""
-			if r.Gone || !d.After.Follows(id.Key) {
+			if r.Gone || !d.After.Follows(id.Key) || d.mayKeepFollowing(id.Key) {
 				continue
 			}
 			profile := d.After.Wants(r.profile(p.settings.Rules))
@@ -136,6 +136,16 @@ func (p *planner) updateProfiles() {
 	for _, w := range renames {
 		w.user.Profile = w.profile
 	}
+}
+
+// mayKeepFollowing reports whether the profile comes from another identity, whose deletion may be held.
+// If that passes, the read that follows brings this one's.
+func (d *draft) mayKeepFollowing(next portal.Key) bool {
+	return d.Before != nil && slices.ContainsFunc(d.Before.Keys(), func(key portal.Key) bool {
+		return key != next && d.Before.Follows(key) && slices.ContainsFunc(d.losses, func(l *loss) bool {
+			return l.Key == portal.StatusKey(key, portal.StatusDeleted) && l.verdict != passes
+		})
+	})
 }
 
 // grantable returns the renames that clash with nobody, supposing that all succeed.
