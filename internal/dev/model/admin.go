@@ -145,6 +145,15 @@ func (m *Model) Grant(u *User, a Access, until time.Time) {
 	}
 }
 
+// Import is a grant that only adds, and so brings no end forward.
+func (m *Model) Import(u *User, a Access, until time.Time) {
+	if !slices.ContainsFunc(m.grants(u), func(g grant) bool {
+		return g.Access == a && g.source == manual && (g.until.IsZero() || !until.IsZero() && !g.until.Before(until))
+	}) {
+		m.Grant(u, a, until)
+	}
+}
+
 // removable reports whether a grant of an identity's is an admin's to take.
 func removable(g grant) bool { return g.stale || g.lost != "" || g.source == viewerOnLogin }
 

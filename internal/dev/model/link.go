@@ -19,12 +19,13 @@ func (m *Model) Link(u *User, p Person) {
 func (m *Model) Merge(from, into *User) {
 	for _, u := range []*User{from, into} {
 		own := u.Own()
-		own.side = u.People()
-		if len(u.shares) == 1 || own.states != nil {
+		if !u.merged || own.states != nil {
 			own.states = []State{u.State}
 		}
-		if len(u.identities) > 0 {
-			own.followed = cmp.Or(u.followed(), u.identities[0]).Name
+		for _, s := range u.shares {
+			if s == own || !u.merged {
+				s.side = u.People()
+			}
 		}
 		if u.Address != "" && (u == from || into.followed() == nil && from.followed() != nil) {
 			own.addresses = append(own.addresses, u.Address)
@@ -40,7 +41,7 @@ func (m *Model) Merge(from, into *User) {
 	for _, id := range into.identities {
 		id.apart = false
 	}
-	into.State = max(into.State, from.State)
+	into.State, into.merged = max(into.State, from.State), true
 	into.denied, into.disabled = into.denied || from.denied, into.disabled || from.disabled
 	into.noViewer = slices.Concat(into.noViewer, from.noViewer)
 	m.Users = keep(m.Users, func(u *User) bool { return u != from })
@@ -60,6 +61,8 @@ type Parting struct {
 	Addresses map[string]string
 	// OwnUser is set if the person got a user, and ByAdmin if that counts as made by an admin.
 	OwnUser, ByAdmin bool
+	// Redirects lists the addresses of merged users that still lead to anyone.
+	Redirects []string
 }
 
 // Unlink takes a person from their user, with the shares that were theirs alone. Both keep whatever restricted them.
@@ -71,7 +74,8 @@ func (m *Model) Unlink(name string, p Parting) {
 	handOut := keep(m.Config.Setup, func(a Access) bool {
 		return u.State < SetUp || slices.ContainsFunc(m.grants(u), func(g grant) bool { return g.Access == a && g.source == setup })
 	})
-	leaving := u.split(id, p.Addresses)
+	leaving := u.split(id, p)
+	m.regainAddress(u, leaving)
 	id.user, id.apart, id.waits = nil, true, true
 	id.grants = keep(id.grants, func(g grant) bool { return g.tame && !g.stale && g.lost == "" })
 	if u.Erased {
@@ -87,7 +91,7 @@ func (m *Model) Unlink(name string, p Parting) {
 	carries := len(leaving)+len(own.noViewer)+len(id.grants)+denials > 0 || own.denied || disabled || len(handOut) < len(m.Config.Setup)
 	if !id.gone() && (carries || p.OwnUser) {
 		for _, s := range own.shares {
-			s.User = own
+			s.User, s.states = own, nil
 		}
 		m.Users = append(m.Users, own)
 		m.join(id, own)
@@ -98,7 +102,7 @@ func (m *Model) Unlink(name string, p Parting) {
 
 // start gives the new user of an unlink their address, if that is free, and takes them as far as the rules do.
 func (m *Model) start(u *User, address string, handOut []Access) {
-	if m.holder(address) == nil && len(m.redirected(address)) == 0 {
+	if m.holder(address) == nil && cmp.Or(m.Find(address), u) == u {
 		u.Address = address
 	}
 	u.handOut = &handOut
@@ -110,7 +114,8 @@ func (m *Model) trusts(u *User) bool {
 }
 
 // split takes an identity and its addresses from the user, and returns the shares that go with it.
-func (u *User) split(id *identity, addresses map[string]string) (leaving []*Share) {
+func (u *User) split(id *identity, p Parting) (leaving []*Share) {
+	addresses := p.Addresses
 	theirs := []string{addresses[id.Name]}
 	if cmp.Or(u.followed(), id) == id || id.gone() && u.followed().Address != u.Address {
 		theirs = append(theirs, u.Address)
@@ -118,8 +123,9 @@ func (u *User) split(id *identity, addresses map[string]string) (leaving []*Shar
 	u.identities = keep(u.identities, func(other *identity) bool { return other != id })
 	u.orphaned = len(u.identities) == 0
 	for _, s := range u.shares {
+		s.addresses = keep(s.addresses, func(a string) bool { return slices.Contains(p.Redirects, a) })
 		if slices.Equal(s.side, []string{id.Name}) {
-			leaving, s.User, s.addresses = append(leaving, s), nil, nil
+			leaving, s.User = append(leaving, s), nil
 		}
 		s.side = keep(s.side, func(other string) bool { return other != id.Name })
 	}
@@ -129,13 +135,24 @@ func (u *User) split(id *identity, addresses map[string]string) (leaving []*Shar
 	}
 	for _, s := range u.shares {
 		s.addresses = keep(s.addresses, func(a string) bool {
-			return stays(a) || !slices.Contains(theirs, a) && s.followed != id.Name && !u.orphaned
+			return stays(a) || !slices.Contains(theirs, a)
 		})
 	}
 	if slices.Contains(theirs, u.Address) && !stays(u.Address) {
 		u.Address = ""
 	}
 	return leaving
+}
+
+// regainAddress gives a user who was made ahead of time their address back, once their merge is undone.
+func (m *Model) regainAddress(u *User, leaving []*Share) {
+	for _, s := range u.shares {
+		for _, address := range s.entered {
+			if u.orphaned && u.Address == "" && len(leaving) > 0 && cmp.Or(m.Find(address), u) == u {
+				u.Address = address
+			}
+		}
+	}
 }
 
 // copyDenials has each rule that denied a user by name deny both parts of them, and counts those rules.

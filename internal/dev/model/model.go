@@ -115,6 +115,7 @@ type User struct {
 	identities []*identity
 	// shares hold what was given. The first gets what is given now, and each merge adds its sides.
 	shares []*Share
+	merged bool
 	// byAdmin is set if an admin made the user, and required if they need an entitlement.
 	byAdmin, required bool
 	// denied is an admin's override, disabled a block that has outlived its cause, and orphaned the loss of the last identity.
@@ -134,9 +135,8 @@ type Share struct {
 	signed  []int
 	// states holds the state that its user had, unless earlier shares account for that.
 	states []State
-	// addresses are those of merged users, and lead to the user. followed is the person who gave them.
+	// addresses are those of merged users, and lead to the user.
 	addresses []string
-	followed  string
 	// entered holds an address that an admin gave.
 	entered []string
 }

@@ -52,7 +52,7 @@ var daemonCommands = []command{
 	{name: "realmsync subsystems retry", operation: "Retry", weight: 1, draws: []string{"--user {user}"}, do: func(s *step) error {
 		return failure(s.session.Retry(s.ctx, s.settings["subsystem"], s.ref(s.flags["user"])))
 	}},
-	{name: "realmsync subsystems forget", operation: "ForgetSubsystem", weight: 1, draws: []string{"warehouse", "lake"},
+	{name: "realmsync subsystems forget", operation: "ForgetSubsystem", weight: 2, draws: []string{"warehouse", "lake"},
 		do:   func(s *step) error { return failure(s.session.ForgetSubsystem(s.ctx, s.args[0])) },
 		then: func(s *step) { s.forgotten = true }},
 	{name: "sidecar report", operation: "Report", weight: 1, draws: []string{"{user}"}, do: func(s *step) error {

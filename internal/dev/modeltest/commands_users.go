@@ -143,6 +143,7 @@ func unlink(s *step) error {
 	if own := dir.Owner(s.key(name)); own != nil {
 		p.OwnUser, p.ByAdmin = true, own.AdminCreated
 	}
+	p.Redirects = slices.DeleteFunc(slices.Clone(addresses), func(address string) bool { return len(dir.Redirected(address)) == 0 })
 	s.model.Unlink(name, p)
 	return nil
 }
@@ -181,7 +182,7 @@ func importUser(s *step) error {
 		u = s.model.Create(s.args[0])
 	}
 	s.model.CreateOrg(m.Org)
-	s.model.Grant(u, s.access(), m.Until)
+	s.model.Import(u, s.access(), m.Until)
 	return nil
 }
 

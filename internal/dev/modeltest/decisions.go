@@ -112,7 +112,7 @@ func (l looking) searches(a admin.Asker, q question) error {
 		if !named(u) {
 			continue
 		}
-		asked := q.about(l.ids[u])
+		asked := q.about(l.idOf(u))
 		want, _ := l.expected(u, q)
 		_, subject := found[asked.User]
 		anyID := asked

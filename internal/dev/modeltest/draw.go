@@ -40,7 +40,7 @@ var choices = map[string][]string{
 	},
 	"tangle": {
 		"realmsync users merge {user} {user}", "realmsync users entitle {linked} deny", "keycloak create pia {address} {claim}",
-		"realmsync users grant {user} {access}{until}", "api add-rule {place} {rule}", "reload {setting}",
+		"realmsync agreements publish", "realmsync users grant {user} {access}{until}", "api add-rule {place} {rule}", "reload {setting}",
 	},
 	"flag":              {"true", "false"},
 	"hold":              {"first", "last"},

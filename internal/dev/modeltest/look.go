@@ -134,7 +134,7 @@ func (l looking) filters() error {
 
 // refs returns each id and address by which a user is to be found.
 func (l looking) refs(u *model.User) []string {
-	refs := []string{l.ids[u]}
+	refs := []string{l.idOf(u)}
 	for _, name := range u.People() {
 		refs = append(refs, l.Keycloak.ID(name))
 	}

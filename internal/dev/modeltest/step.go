@@ -92,7 +92,7 @@ func (s *step) ref(name string) string {
 	if strings.Contains(name, "@") {
 		return name
 	} else if u := s.model.Find(name); u != nil {
-		return s.ids[u]
+		return s.idOf(u)
 	}
 	return "nobody"
 }

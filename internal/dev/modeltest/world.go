@@ -181,6 +181,14 @@ func (w *World) key(name string) portal.Key {
 	return portal.Key{Realm: w.Keycloak.Realm(realmOf(name)), ID: w.Keycloak.ID(name)}
 }
 
+// idOf returns an id that leads to a user. An erased one's own may have gone to a fresh start.
+func (w *World) idOf(u *model.User) string {
+	if u.Erased && len(u.People()) > 0 {
+		return w.Keycloak.ID(u.People()[0])
+	}
+	return w.ids[u]
+}
+
 // nameOf returns the person with a Keycloak id, or "".
 func (w *World) nameOf(id string) string {
 	for name := range w.people {
