@@ -79,7 +79,7 @@ linters:
             - {pkg: github.com/realmsync/realmsync/internal/daemon, desc: "the daemon wires this package"}
         product:
           list-mode: lax
-          files: ["$all", "!**/internal/demo/**", "!**/internal/bench/**", "!**/internal/chaos/**", "!$test"]
+          files: ["$all", "!**/internal/demo/**", "!**/internal/bench/**", "!**/internal/chaos/**", "!**/internal/dev/**", "!$test"]
           deny:
             - {pkg: github.com/realmsync/realmsync/internal/rig, desc: "the rig is for tests, the demo, benchmarks and chaos"}
         model:

@@ -50,40 +50,40 @@ func withAlternates(w *world) {
 func TestASecondRealmsWordMakesNoInstanceAdmin(t *testing.T) {
 	t.Parallel()
 	t.Run("it comes first", func(t *testing.T) {
-		w := newWorld(t, hiring)
+		w := slowWorld(t, hiring)
 		w.arrives(w.partner, "mal", hire)
 		w.arrives(w.kc, "real", hire)
 		w.has("mal")
 		w.inConflict(w.kc, "real", "realm partner")
 	})
 	t.Run("it comes first, and may link", func(t *testing.T) {
-		w := newWorld(t, hiring, partnerLinks)
+		w := slowWorld(t, hiring, partnerLinks)
 		w.arrives(w.partner, "mal", hire)
 		w.arrives(w.kc, "real", hire)
 		w.has("mal")
 		w.inConflict(w.kc, "real", "instance_admins")
 	})
 	t.Run("it comes second", func(t *testing.T) {
-		w := newWorld(t, hiring, partnerLinks)
+		w := slowWorld(t, hiring, partnerLinks)
 		w.arrives(w.kc, "real", hire)
 		w.arrives(w.partner, "mal", hire)
 		w.inConflict(w.partner, "mal", "instance_admins")
 	})
 	t.Run("it comes second, by an alternate address", func(t *testing.T) {
-		w := newWorld(t, hiring, partnerLinks, withAlternates)
+		w := slowWorld(t, hiring, partnerLinks, withAlternates)
 		w.arrives(w.kc, "real", hire)
 		w.arrives(w.partner, "mal", "mal@example.net", alsoKnownAs(hire))
 		w.inConflict(w.partner, "mal", "instance_admins")
 	})
 	t.Run("it has the admin's alternate address", func(t *testing.T) {
-		w := newWorld(t, hiring, partnerLinks, withAlternates)
+		w := slowWorld(t, hiring, partnerLinks, withAlternates)
 		w.arrives(w.partner, "mal", "old@example.org")
 		w.arrives(w.kc, "real", hire, alsoKnownAs("old@example.org"))
 		w.has("mal")
 		w.inConflict(w.kc, "real", "instance_admins")
 	})
 	t.Run("it leaves a redirect", func(t *testing.T) {
-		w := newWorld(t, hiring, partnerLinks)
+		w := slowWorld(t, hiring, partnerLinks)
 		w.arrives(w.partner, "decoy", hire)
 		w.arrives(w.partner, "mal", "mal@example.net")
 		w.did(w.root().Merge(t.Context(), "decoy", "mal"))
@@ -92,7 +92,7 @@ func TestASecondRealmsWordMakesNoInstanceAdmin(t *testing.T) {
 		w.inConflict(w.kc, "real", "instance_admins")
 	})
 	t.Run("it takes the place of an identity that an admin linked", func(t *testing.T) {
-		w := newWorld(t, hiring, func(w *world) { w.settings.Realms[1].RelinkBy = "email" })
+		w := slowWorld(t, hiring, func(w *world) { w.settings.Realms[1].RelinkBy = "email" })
 		w.arrives(w.kc, "real", hire)
 		w.arrives(w.partner, "twin", hire)
 		w.did(w.root().Link(t.Context(), "real", portal.Key{Realm: "partner", ID: "twin"}))
@@ -105,7 +105,7 @@ func TestASecondRealmsWordMakesNoInstanceAdmin(t *testing.T) {
 }
 
 func TestASecondRealmsWordCatchesNobodysGrants(t *testing.T) {
-	w := newWorld(t, hiring)
+	w := slowWorld(t, hiring)
 	w.arrives(w.partner, "mal", "cfo@example.org")
 	w.kc.in("cfo", admin)
 	w.arrives(w.kc, "cfo", "cfo@example.org")
@@ -118,7 +118,7 @@ func TestASecondRealmsWordCatchesNobodysGrants(t *testing.T) {
 }
 
 func TestARealmThatMayLinkStillLinksOrdinaryPeople(t *testing.T) {
-	w := newWorld(t, hiring, partnerLinks)
+	w := slowWorld(t, hiring, partnerLinks)
 	w.arrives(w.partner, "ada", "ada@example.org")
 	w.kc.in("twin", viewer)
 	w.arrives(w.kc, "twin", "ada@example.org")
@@ -126,7 +126,7 @@ func TestARealmThatMayLinkStillLinksOrdinaryPeople(t *testing.T) {
 }
 
 func TestALookalikeIsNotTheAddress(t *testing.T) {
-	w := newWorld(t, func(w *world) { w.rules.InstanceAdmins = []string{hire, "@strasse.example"} })
+	w := slowWorld(t, func(w *world) { w.rules.InstanceAdmins = []string{hire, "@strasse.example"} })
 	w.arrives(w.kc, "named", "", func(u *reconcile.Identity) { u.Username = hire })
 	w.has("named")
 	w.arrives(w.kc, "folded", "mal@straße.example")

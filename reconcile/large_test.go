@@ -17,7 +17,7 @@ import (
 )
 
 func TestRemovalsPassAnImportAndStand(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ctx, root := t.Context(), w.root()
 	for _, id := range []string{"ada", "bob", "cyd", "dee"} {
 		w.kc.in(id, viewer)
@@ -59,7 +59,7 @@ func TestRemovalsPassAnImportAndStand(t *testing.T) {
 }
 
 func TestAnImportYieldsANameToALogin(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	finish := w.pauseImports().start(importing(t.Context(), w.root()))
 	w.kc.in("new7", viewer)
 	w.hint(login("new7"))
@@ -71,7 +71,7 @@ func TestAnImportYieldsANameToALogin(t *testing.T) {
 }
 
 func TestAnImportGivesUpANameThatWasTakenFirst(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	finish := w.pauseAt("INSERT ON audit", "NEW.what = 'user last@example.com'").start(importing(t.Context(), w.root()))
 	w.kc.in("new7", viewer)
 	w.hint(login("new7"))
@@ -83,7 +83,7 @@ func TestAnImportGivesUpANameThatWasTakenFirst(t *testing.T) {
 }
 
 func TestAnImportEndsWithItsCallersRights(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ctx := t.Context()
 	w.kc.in("ada", viewer)
 	w.sweep()
@@ -97,7 +97,7 @@ func TestAnImportEndsWithItsCallersRights(t *testing.T) {
 }
 
 func TestAnImportThatKeepsLosingItsConnectionAppliesNothing(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	p := w.pauseImports()
 	done := make(chan error, 1)
 	edit := importing(t.Context(), w.root())
@@ -130,7 +130,7 @@ func (w *world) members() (ids, rows []string) {
 }
 
 func TestAnImportForManyWhoExistLeavesTheirRowsFree(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids, rows := w.members()
 	p := w.pauseImports()
 	finish := p.start(importing(t.Context(), w.root(), rows...))
@@ -155,7 +155,7 @@ func TestAnImportForManyWhoExistLeavesTheirRowsFree(t *testing.T) {
 }
 
 func TestTheGateLearnsOfAnImportThatLeftAUsersRowAlone(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids, rows := w.members()
 	revision := func() string {
 		text, err := w.store.Revisions().Revision(t.Context(), "main", ids[0])
@@ -172,7 +172,7 @@ func TestTheGateLearnsOfAnImportThatLeftAUsersRowAlone(t *testing.T) {
 }
 
 func TestAnImportThatSetsManyUpYieldsARowToABlock(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids, rows := w.members()
 	w.query(`UPDATE realmsync.users SET state = 'new' RETURNING 1`)
 	finish := w.pauseAt("UPDATE ON users", "NEW.id = 'u0000'").start(importing(t.Context(), w.root(), rows...))
@@ -184,7 +184,7 @@ func TestAnImportThatSetsManyUpYieldsARowToABlock(t *testing.T) {
 }
 
 func TestAnImportFinishesWhileItsPeopleLeave(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids, rows := w.members()
 	done := make(chan error, 1)
 	edit := importing(t.Context(), w.root(), rows...)
@@ -201,7 +201,7 @@ func TestAnImportFinishesWhileItsPeopleLeave(t *testing.T) {
 }
 
 func TestABlockPassesAMembersLargeRequest(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ctx := t.Context()
 	w.kc.in("ada", viewer)
 	w.kc.in("mal", "/orgs/acme/editor")
@@ -252,7 +252,7 @@ func (w *world) stalled(read func(reconcile.Tx) (string, error), meanwhile func(
 }
 
 func TestASlowEditIsPlannedAgainOnlyIfWhatItReadHasChanged(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ctx, root := t.Context(), w.root()
 	for _, id := range []string{"ada", "bob", "cyd"} {
 		w.kc.in(id, viewer)
@@ -306,7 +306,7 @@ func TestASlowEditIsPlannedAgainOnlyIfWhatItReadHasChanged(t *testing.T) {
 }
 
 func TestABlockPassesReadersWhoHaveEveryConnection(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	w.kc.in("ada", viewer)
 	w.sweep()
 	const connections = 24
@@ -341,7 +341,7 @@ func (w *world) staff() (ids []string, carry func(role string) (reconcile.Plan, 
 const editors = `SELECT count(*) FROM realmsync.grants WHERE role = 'editor'`
 
 func TestALargeGroupLosesItsRoleWhileItsMembersChange(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids, carry := w.staff()
 	done := make(chan error, 1)
 	go func() { _, err := carry(""); done <- err }()
@@ -356,7 +356,7 @@ func TestALargeGroupLosesItsRoleWhileItsMembersChange(t *testing.T) {
 }
 
 func TestALargeRemovalPassesItsOwnCallersImport(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids, carry := w.staff()
 	finish := w.pauseImports().start(importing(t.Context(), w.root()))
 	w.did(carry(""))

@@ -20,7 +20,7 @@ func (w *world) state(ref string, want portal.State) {
 func handOut(w *world) { w.settings.Setup = []mappers.Grant{{Org: "globex", Group: "shell"}} }
 
 func TestSetupHandsOutOnceAndActivationDoesNot(t *testing.T) {
-	w := newWorld(t, handOut)
+	w := slowWorld(t, handOut)
 	for _, id := range []string{"ada", "bob"} {
 		w.kc.in(id)
 		w.hint(login(id))
@@ -43,7 +43,7 @@ func TestSetupHandsOutOnceAndActivationDoesNot(t *testing.T) {
 }
 
 func TestASignatureIsForTheVersionThatWasShown(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	for _, text := range []string{"One.", "One.", "Two."} {
 		w.did(w.root().Publish(t.Context(), "terms", desk.Text{Text: text}))
 	}
@@ -64,7 +64,7 @@ func TestASignatureIsForTheVersionThatWasShown(t *testing.T) {
 }
 
 func TestOnlyAnAdminUndoesARevocation(t *testing.T) {
-	w := newWorld(t, handOut, func(w *world) { w.settings.Open, w.settings.Realms[0].Trusted = true, true })
+	w := slowWorld(t, handOut, func(w *world) { w.settings.Open, w.settings.Realms[0].Trusted = true, true })
 	w.did(w.root().Publish(t.Context(), "terms", desk.Text{Text: "Be kind."}))
 	w.kc.in("ada", admin, viewer)
 	ada := w.as("ada")
@@ -91,7 +91,7 @@ func TestOnlyAnAdminUndoesARevocation(t *testing.T) {
 }
 
 func TestAnOverrideGoesEitherWay(t *testing.T) {
-	w := newWorld(t, func(w *world) { w.rules.RequireEntitlement = new(true) })
+	w := slowWorld(t, func(w *world) { w.rules.RequireEntitlement = new(true) })
 	w.kc.in("ada", viewer)
 	w.kc.in("bob")
 	w.hint(login("ada"), login("bob"))
@@ -108,7 +108,7 @@ func TestAnOverrideGoesEitherWay(t *testing.T) {
 }
 
 func TestUsersWithNoIdentityFollowTheConfigUnderTheGuard(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	file := "email\n"
 	for i := range 12 {
 		file += fmt.Sprintf("u%d@example.com\n", i)
@@ -130,7 +130,7 @@ func TestUsersWithNoIdentityFollowTheConfigUnderTheGuard(t *testing.T) {
 }
 
 func TestAPreviewForetellsALoginAndWritesNothing(t *testing.T) {
-	w := newWorld(t, func(w *world) { w.rules.RequireEntitlement = new(true) })
+	w := slowWorld(t, func(w *world) { w.rules.RequireEntitlement = new(true) })
 	ids := w.crowd(12, admin)
 	preview := func(id string) (f reconcile.Forecast) {
 		t.Helper()
@@ -163,7 +163,7 @@ func TestAPreviewForetellsALoginAndWritesNothing(t *testing.T) {
 func TestNoOrderRevivesOrDuplicates(t *testing.T) {
 	for seed := range uint64(6) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			w := newWorld(t, func(w *world) {
+			w := slowWorld(t, func(w *world) {
 				w.settings.Open, w.settings.Realms[1].Trusted, w.settings.Realms[1].LinkByEmail, w.settings.Guard.MaxUsers = true, true, true, 1000
 			})
 			random := rand.New(rand.NewPCG(seed, 2))

@@ -16,7 +16,7 @@ func TestAnyHistoryConverges(t *testing.T) {
 	paths := []string{admin, viewer, "/orgs/globex/editor"}
 	for seed := range uint64(6) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			w := newWorld(t, func(w *world) { w.settings.Guard.MaxUsers = 1000 })
+			w := slowWorld(t, func(w *world) { w.settings.Guard.MaxUsers = 1000 })
 			random := rand.New(rand.NewPCG(seed, 1))
 			ids := w.crowd(6, admin)
 			pick := func() string { return ids[random.IntN(len(ids))] }

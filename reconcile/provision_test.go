@@ -20,7 +20,7 @@ type warehouse struct {
 }
 
 func newWarehouse(t *testing.T, options ...func(*reconcile.Target)) warehouse {
-	w := warehouse{newWorld(t), strings.ToLower(rand.Text()[:8]) + "_"}
+	w := warehouse{slowWorld(t), strings.ToLower(rand.Text()[:8]) + "_"}
 	subsystem, err := postgres.Open(w.url)
 	w.must(err)
 	t.Cleanup(func() { _ = subsystem.Close() })

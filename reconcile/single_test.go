@@ -64,7 +64,7 @@ func TestOneApprovalIsStoredFirstAndCheckedAfresh(t *testing.T) {
 }
 
 func TestOneApprovalIsCheckedLikeAWholeOne(t *testing.T) {
-	w := newWorld(t, withAdminsGroup)
+	w := slowWorld(t, withAdminsGroup)
 	w.kc.in("ada", "/admins")
 	w.kc.in("bob", viewer)
 	w.kc.in("tess", viewer)
@@ -93,7 +93,7 @@ func TestOneRemovalOfASubsystemIsAppliedAlone(t *testing.T) {
 }
 
 func TestAnUngrantNamesWhatStillGivesTheAccess(t *testing.T) {
-	w := newWorld(t, instanceAdmins("ada@example.com"), func(w *world) {
+	w := slowWorld(t, instanceAdmins("ada@example.com"), func(w *world) {
 		w.rules.Static = []mappers.Static{{Org: "globex", Role: "editor"}}
 	})
 	w.kc.in("ada", admin, "/teams/acme/dev")
@@ -120,7 +120,7 @@ func TestAnUngrantNamesWhatStillGivesTheAccess(t *testing.T) {
 }
 
 func TestAnUngrantOfALastingRoleWakesNoViewer(t *testing.T) {
-	w := newWorld(t, func(w *world) { w.rules.SyncMode, w.rules.ViewerOnLogin = "additive", true })
+	w := slowWorld(t, func(w *world) { w.rules.SyncMode, w.rules.ViewerOnLogin = "additive", true })
 	w.kc.in("ada", admin)
 	w.hint(login("ada"))
 	w.kc.in("ada")

@@ -114,7 +114,7 @@ func claimKinds() map[string]claimKind {
 }
 
 func (k claimKind) world(t *testing.T) *world {
-	w := newWorld(t, strict, mapped(k.rule))
+	w := slowWorld(t, strict, mapped(k.rule))
 	for _, id := range trio {
 		w.kc.edit(id, k.set)
 	}
@@ -247,7 +247,7 @@ var (
 
 // mistyped is a world where the trio are in some groups, which no rule matches any more. No sweep has met that yet.
 func mistyped(t *testing.T, option func(*world), paths ...string) *world {
-	w := newWorld(t, strict, option)
+	w := slowWorld(t, strict, option)
 	for _, id := range trio {
 		w.kc.in(id, paths...)
 	}
@@ -277,7 +277,7 @@ func TestAHoldKeepsNothingThatItDoesNotList(t *testing.T) {
 }
 
 func TestAnOutageListsAllThatItKeeps(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	w.kc.in("ada", admin)
 	w.kc.edit("ada", func(u *reconcile.Identity) { u.Federation = "ldap" })
 	w.sweep()
@@ -393,7 +393,7 @@ func TestARemovalFromInstanceAdminsIsNeverHeld(t *testing.T) {
 }
 
 func TestOnlyAnOutageKeepsAnInstanceAdmin(t *testing.T) {
-	w := newWorld(t, instanceAdmins("ada@example.com"))
+	w := slowWorld(t, instanceAdmins("ada@example.com"))
 	w.kc.edit("ada", func(u *reconcile.Identity) { u.Federation = "ldap" })
 	w.sweep()
 	w.kc.doubt = "LDAP does not answer"

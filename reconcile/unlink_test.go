@@ -68,7 +68,7 @@ func (w *world) mayOpen(who, dashboard string) bool {
 
 // noraAndMal are an admin of acme and a viewer of globex.
 func noraAndMal(t *testing.T, options ...func(*world)) *world {
-	w := newWorld(t, options...)
+	w := slowWorld(t, options...)
 	w.kc.in("nora", admin)
 	w.kc.in("mal", "/orgs/globex/viewer")
 	w.hint(login("nora"), login("mal"))
@@ -200,7 +200,7 @@ func TestTheIdGoesWithItsIdentity(t *testing.T) {
 }
 
 func TestAUserWithoutTheirLastIdentityIsBlocked(t *testing.T) {
-	w := newWorld(t, func(w *world) { w.settings.Realms[1].LinkByEmail = true })
+	w := slowWorld(t, func(w *world) { w.settings.Realms[1].LinkByEmail = true })
 	id := w.create(desk.NewUser{Email: "ada@example.com", SetUp: true})
 	w.kc.in("ada")
 	w.hint(login("ada"))
@@ -218,7 +218,7 @@ func TestAUserWithoutTheirLastIdentityIsBlocked(t *testing.T) {
 func TestAUserGivesUpTheAddressOfAnUnlinkedIdentity(t *testing.T) {
 	for name, down := range map[string]error{"Keycloak answers": nil, "Keycloak is down": errors.New("down")} {
 		t.Run(name, func(t *testing.T) {
-			w := newWorld(t)
+			w := slowWorld(t)
 			id := w.create(desk.NewUser{Email: "ada@example.com", SetUp: true})
 			w.kc.in("ada")
 			w.hint(login("ada"))
@@ -260,7 +260,7 @@ func TestUnlinkingLiftsNoDenial(t *testing.T) {
 }
 
 func TestUnlinkingReturnsNoHandOutThatWasTaken(t *testing.T) {
-	w := newWorld(t, func(w *world) {
+	w := slowWorld(t, func(w *world) {
 		w.settings.Setup = []mappers.Grant{{Org: "globex", Group: "shell"}, {Org: "globex", Group: "wiki"}}
 	})
 	w.kc.in("ada", viewer)
@@ -274,7 +274,7 @@ func TestUnlinkingReturnsNoHandOutThatWasTaken(t *testing.T) {
 }
 
 func TestAnUnlinkWaitsForNoHold(t *testing.T) {
-	w := newWorld(t)
+	w := slowWorld(t)
 	ids := w.crowd(14, admin)
 	w.mergeUsers(ids[1], ids[0])
 	for _, id := range ids {

@@ -18,8 +18,8 @@ import (
 
 	desk "github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/config"
+	"github.com/realmsync/realmsync/internal/dev/storetest"
 	"github.com/realmsync/realmsync/internal/portal"
-	"github.com/realmsync/realmsync/internal/rig"
 	"github.com/realmsync/realmsync/internal/store"
 	"github.com/realmsync/realmsync/mappers"
 	"github.com/realmsync/realmsync/reconcile"
@@ -147,10 +147,19 @@ type world struct {
 	settings    reconcile.Settings
 }
 
+// slowWorld is for the suites with many scenarios, which -short leaves out.
+func slowWorld(t *testing.T, options ...func(*world)) *world {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("its suite takes many seconds")
+	}
+	return newWorld(t, options...)
+}
+
 func newWorld(t *testing.T, options ...func(*world)) *world {
 	t.Helper()
 	t.Parallel()
-	w := &world{T: t, url: rig.Database(t)}
+	w := &world{T: t, url: storetest.Database(t)}
 	var err error
 	w.store, err = store.Open(t.Context(), w.url)
 	w.must(err)

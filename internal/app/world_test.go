@@ -17,9 +17,9 @@ import (
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/app"
 	"github.com/realmsync/realmsync/internal/config"
+	"github.com/realmsync/realmsync/internal/dev/storetest"
 	"github.com/realmsync/realmsync/internal/doctor"
 	"github.com/realmsync/realmsync/internal/portal"
-	"github.com/realmsync/realmsync/internal/rig"
 	"github.com/realmsync/realmsync/reconcile"
 )
 
@@ -48,8 +48,11 @@ type world struct {
 
 func newWorld(t *testing.T) *world {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("each test starts the app several times")
+	}
 	t.Parallel()
-	w := &world{T: t, url: rig.Database(t), path: filepath.Join(t.TempDir(), "realmsync.yaml"), tools: map[string]*tool{}}
+	w := &world{T: t, url: storetest.Database(t), path: filepath.Join(t.TempDir(), "realmsync.yaml"), tools: map[string]*tool{}}
 	w.main = newRealm("id-of-main")
 	w.realms, w.listed = map[string]*realm{"main": w.main}, []string{"main"}
 	t.Cleanup(w.stop)

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -40,6 +41,13 @@ type Rule struct {
 	User        *Share
 	Who, Action string
 	Allow       bool
+}
+
+func (r Rule) denial() string {
+	if r.Allow {
+		return ""
+	}
+	return cmp.Or(r.Who, "user")
 }
 
 var privileges = map[string]string{"access": "view", "modify": "edit", "delete": "delete", "permissions": "share"}
@@ -113,12 +121,8 @@ func (m *Model) Decide(u *User, action, ref string) (allowed bool, denial string
 	member := slices.ContainsFunc(held, func(a Access) bool { return a.Org != Instance || a.Role != "" })
 	application := keep(m.AppRules(), func(rule Rule) bool { return !rule.Allow || member })
 	for _, rules := range [][]Rule{r.Rules, container.Rules, m.pooled(r), m.pooled(container), application} {
-		if rule, ok := best(rules, u, action, r, held); ok && rule.Allow {
-			return true, ""
-		} else if ok && rule.User != nil {
-			return false, "user"
-		} else if ok {
-			return false, rule.Who
+		if rule, ok := best(rules, u, action, r, held); ok {
+			return rule.Allow, rule.denial()
 		}
 	}
 	tagged := slices.ContainsFunc(held, func(a Access) bool {

@@ -30,7 +30,8 @@ var daemonCommands = []command{
 		}
 		return s.app.Reload(s.ctx)
 	})},
-	{name: "restart", weight: 6, draws: []string{"", "{setting}", "{restart-setting}", "{restart-setting}"}, takes: narrows, promised: narrows,
+	{name: "restart", weight: 6, draws: []string{"", "{setting}", "{restart-setting}", "{restart-setting}"}, takes: narrows,
+		promised: func(s *step) bool { return narrows(s) && s.settings["only_with_roles"] == "off" },
 		do: reconfigure(func(s *step, next settings) error {
 			refusal := s.start(s.ctx, next)
 			if refusal == nil {

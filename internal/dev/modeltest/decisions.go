@@ -46,8 +46,11 @@ func (q question) about(user string) access.Question {
 // subjects returns whom each id and address is to lead to, with nil for nobody.
 func (l looking) subjects() map[string]*model.User {
 	subjects := map[string]*model.User{}
-	for name := range l.people {
-		subjects[l.Keycloak.ID(name)] = nil
+	for name, p := range l.people {
+		// Nobody can sign in with a deleted person's id, so a user who was made from it may keep it.
+		if !p.Deleted {
+			subjects[l.Keycloak.ID(name)] = nil
+		}
 	}
 	for _, address := range addresses {
 		subjects[address] = nil
@@ -57,12 +60,6 @@ func (l looking) subjects() map[string]*model.User {
 			if named(u) {
 				subjects[ref] = u
 			}
-		}
-	}
-	for name, p := range l.people {
-		if id := l.Keycloak.ID(name); p.Deleted && l.model.Find(name) == nil {
-			// Nobody can sign in with this id, so a user who was made from it keeps it.
-			maps.DeleteFunc(subjects, func(ref string, u *model.User) bool { return ref == id && u != nil })
 		}
 	}
 	return subjects

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/realmsync/realmsync/internal/dev/modeltest"
-	"github.com/realmsync/realmsync/internal/rig"
+	"github.com/realmsync/realmsync/internal/dev/storetest"
 )
 
 func slow(t *testing.T) {
@@ -26,7 +26,7 @@ func inWorld(t *testing.T, options modeltest.Options, fn func(*modeltest.World) 
 	t.Helper()
 	scope := &scope{TB: t}
 	defer scope.end()
-	options.Database, options.Dir = rig.Database(scope), t.TempDir()
+	options.Database, options.Dir = storetest.Database(scope), t.TempDir()
 	w, err := modeltest.Open(t.Context(), options)
 	must(t, err)
 	defer w.Close()

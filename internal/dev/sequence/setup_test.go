@@ -13,7 +13,7 @@ import (
 	"github.com/realmsync/realmsync/internal/access"
 	"github.com/realmsync/realmsync/internal/admin"
 	"github.com/realmsync/realmsync/internal/dev/sequence"
-	"github.com/realmsync/realmsync/internal/rig"
+	"github.com/realmsync/realmsync/internal/dev/storetest"
 )
 
 var seeds = flag.Uint64("seeds", 6, "how many sequences each property draws; with -short, one")
@@ -73,7 +73,7 @@ resources:
 // match nothing yet. lee has no user, due waits with a role, and hold 1 lists tess and sam.
 func newWorld(t *testing.T, start time.Time) *sequence.World {
 	ctx := t.Context()
-	w, err := sequence.Open(ctx, rig.Database(t))
+	w, err := sequence.Open(ctx, storetest.Database(t))
 	must(t, err)
 	t.Cleanup(func() { _ = w.Close() })
 	groups := map[string]string{
