@@ -16,18 +16,17 @@ import (
 	"github.com/realmsync/realmsync/internal/dev/storetest"
 )
 
-var seeds = flag.Uint64("seeds", 6, "how many sequences each property draws; with -short, one")
+var seeds = flag.Uint64("seeds", 6, "how many sequences each property draws")
 
 // length is more than a deck, so that every sequence has every operation.
 const length = 450
 
 func eachSeed(t *testing.T, property func(t *testing.T, seed uint64) error) {
-	t.Parallel()
-	count := *seeds
 	if testing.Short() {
-		count = 1
+		t.Skip("each sequence takes seconds")
 	}
-	for seed := range count {
+	t.Parallel()
+	for seed := range *seeds {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			t.Parallel()
 			must(t, property(t, seed))
