@@ -4,6 +4,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -99,11 +100,13 @@ func newWorld(t *testing.T, start time.Time) *sequence.World {
 	must(t, err)
 	_, err = root.ImportAccess(ctx, "access.yaml", strings.NewReader(document), false)
 	must(t, err)
-	for name, m := range map[string]admin.Manual{
+	manual := map[string]admin.Manual{
 		"tess": {Org: "instance", Role: "admin", Until: start.Add(time.Hour)}, "tim": {Org: "north", Role: "admin", Until: start.Add(time.Hour)},
 		"pat": {Org: "instance", Role: "permissions-admin"}, "stu": {Org: "north", Role: "steward"}, "due": {Org: "south", Role: "editor"},
-	} {
-		_, err = root.Grant(ctx, name, m)
+	}
+	// Two worlds must have the same audit trail.
+	for _, name := range slices.Sorted(maps.Keys(manual)) {
+		_, err = root.Grant(ctx, name, manual[name])
 		must(t, err)
 	}
 	return w
