@@ -42,6 +42,8 @@ var choices = map[string][]string{
 		"realmsync users merge {user} {user}", "realmsync users entitle {linked} deny", "keycloak create pia {address} {claim}",
 		"realmsync agreements publish", "realmsync users grant {user} {access}{until}", "api add-rule {place} {rule}", "reload {setting}",
 	},
+	// A cut takes out of the config what the steps so far have come to rely on.
+	"cut":               {"domain=off", "domain=off", "south=off", "roles_pattern=typo", "instance_admins=b", "{setting}", "{setting}", "{setting}"},
 	"flag":              {"true", "false"},
 	"hold":              {"first", "last"},
 	"place":             {"{resource}", "{dashboard}", "shelf", application},
@@ -86,7 +88,7 @@ var opening = []string{
 	"keycloak create ada a@example.com {claim} {claim}", "keycloak create bob b@example.com {claim} {claim}",
 	"keycloak create cy c@example.com {claim} {claim}", "keycloak create pam {address} {claim}",
 	"keycloak login {person}", "keycloak login {person}", "keycloak login {person}",
-	"api register dashboard/sales --org north --owner {user}", "{tangle}", "{tangle}",
+	"api register dashboard/sales --org north --owner {user}", "{tangle}", "{tangle}", "reload {cut}",
 }
 
 // draw returns the nth step.
