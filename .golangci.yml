@@ -2,7 +2,7 @@ version: "2"
 
 run:
   allow-parallel-runners: true
-  build-tags: [directory, traefik]
+  build-tags: [directory, traefik, replay]
 
 issues:
   max-issues-per-linter: 0

@@ -14,7 +14,7 @@ JAR          := keycloak-spi/target/realmsync-spi.jar
 # Folders are listed too, so that deleting a source rebuilds the jar.
 JAR_SOURCES  := keycloak-spi/pom.xml $(shell find keycloak-spi/src/main)
 
-.PHONY: build test test-directory test-proxy test-model lint demo bench bench-peers chaos fuzz dist check-deploy clean
+.PHONY: build test test-directory test-proxy test-replay test-model lint demo bench bench-peers chaos fuzz dist check-deploy clean
 # The targets share Maven's output folder and apt's lock.
 .NOTPARALLEL:
 
@@ -47,17 +47,21 @@ test-proxy:
 	@bash .ci/traefik '$(TRAEFIK)' $(TRAEFIK_VERSION)
 	PATH="$$PATH:$(TRAEFIK)/bin" go test -count=1 -tags traefik -run 'Behind(Nginx|Traefik)$$' ./internal/e2e $(ARGS)
 
-# The first seed is the time, so each run draws new sequences.
-test-model: $(JAR)
+# It repeats sequences of the model test on real Keycloak and a real PostgreSQL subsystem.
+test-replay:
 	@$(REQUIRE) go jdk maven postgresql
-	first=$$(date +%s)000 && \
-		go test -count=1 -timeout 0 -run '^TestRealServersAgree$$' ./internal/dev/modeltest -first $$first -real $(or $(REAL),5) && \
-		cd internal/dev/modeltest && go test -count=1 -timeout 0 -run '^TestTheProductAgreesWithTheModel$$' -first $$first -for $(or $(TIME),1h) $(ARGS)
+	go test -count=1 -timeout 0 -tags replay -run '^TestRealServersAgree$$' ./internal/dev/modeltest $(ARGS)
+
+# The first seed is the time, so each run draws new sequences.
+test-model:
+	@$(REQUIRE) go postgresql
+	cd internal/dev/modeltest && \
+		go test -count=1 -timeout 0 -run '^TestTheProductAgreesWithTheModel$$' -first $$(date +%s)000 -for $(or $(TIME),1h) $(ARGS)
 
 lint:
 	@$(REQUIRE) go jdk maven
 	@files=$$(gofmt -l .) && test -z "$$files" || { echo "Run gofmt -w on:" $$files >&2; exit 1; }
-	go vet -tags directory,traefik ./...
+	go vet -tags directory,traefik,replay ./...
 	test -x '$(LINT)' || GOBIN="$$(dirname '$(LINT)')" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	'$(LINT)' run
 	cd $(PEERS) && go vet . && '$(LINT)' run --config $(CURDIR)/.golangci.yml

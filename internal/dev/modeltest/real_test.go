@@ -1,3 +1,5 @@
+//go:build replay
+
 package modeltest_test
 
 import (
