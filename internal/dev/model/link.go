@@ -74,6 +74,11 @@ func (m *Model) Unlink(name string, p Parting) {
 	handOut := keep(m.Config.Setup, func(a Access) bool {
 		return u.State < SetUp || slices.ContainsFunc(m.grants(u), func(g grant) bool { return g.Access == a && g.source == setup })
 	})
+	for _, r := range m.Resources {
+		if r.Locker.is(u) {
+			r.Locker = u.Own()
+		}
+	}
 	leaving := u.split(id, p)
 	m.regainAddress(u, leaving)
 	id.user, id.apart, id.waits = nil, true, true
