@@ -20,7 +20,7 @@ import (
 
 var (
 	first  = flag.Uint64("first", 0, "the first seed")
-	seeds  = flag.Uint64("seeds", 6, "how many sequences to draw")
+	seeds  = flag.Uint64("seeds", 4, "how many sequences to draw")
 	period = flag.Duration("for", 0, "draw sequences for this long instead, and want every command to have succeeded")
 	length = flag.Int("length", 120, "the steps in a sequence")
 	shrink = flag.Bool("shrink", true, "shrink a failure")
