@@ -82,38 +82,7 @@ func (rs Renames) User(u *User) *User {
 	}
 	rs.Past(next)
 	next.SortGrants()
-	next.Marks.NoAdminRole = slices.Clone(next.Marks.NoAdminRole)
-	for i, slot := range next.Marks.NoAdminRole {
-		next.Marks.NoAdminRole[i].Identity = rs.Key(slot.Identity)
-	}
-	if next.Merges != nil {
-		rs.merges(next.Merges)
-	}
 	return next
-}
-
-// merges keeps true what an unlink goes by: each side's identities, and the dashboards that it brought.
-func (rs Renames) merges(m *Merges) {
-	rs.favours(m.Again.Favours)
-	for i := range m.Sides {
-		side := &m.Sides[i]
-		for j, key := range side.Identities {
-			side.Identities[j] = rs.Key(key)
-		}
-		side.Followed = rs.Key(side.Followed)
-		rs.favours(side.Favours)
-	}
-}
-
-func (rs Renames) favours(favours []Favour) {
-	for i, f := range favours {
-		name, id, named := strings.Cut(f.Resource.ID, ":")
-		for _, r := range rs {
-			if r.Dashboards && named && r.From == name && f.Resource.Type == "dashboard" {
-				favours[i].Resource.ID = r.To + ":" + id
-			}
-		}
-	}
 }
 
 // Directory returns what a directory becomes.

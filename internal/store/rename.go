@@ -87,9 +87,6 @@ func (t *tx) renameOne(ctx context.Context, r portal.Rename) error {
 	if err := t.renamePast(ctx, &s, r); err != nil {
 		return err
 	}
-	if err := t.renameInUsers(ctx, &s, r); err != nil {
-		return err
-	}
 	if r.Kind == portal.KindRealm {
 		if err := t.renameGrants(ctx, &s, r); err != nil {
 			return err
@@ -124,16 +121,6 @@ func (t *tx) renameHeld(ctx context.Context, s *statement, r portal.Rename) erro
 		rows = append(rows, rekeying{UserID: row.UserID, Key: row.Key, Next: portal.Renames{r}.Removal(row.removal()).Key})
 	})
 	write(s, "held_removals", `UPDATE held_removals h SET key = r.reason FROM ROWS r WHERE (h.user_id, h.key) = (r.user_id, r.key)`, rows)
-	return err
-}
-
-// renameInUsers covers the identities and the resources that the users' own rows name.
-func (t *tx) renameInUsers(ctx context.Context, s *statement, r portal.Rename) error {
-	var rows []userRow
-	err := each(ctx, t, `SELECT * FROM users WHERE merges IS NOT NULL OR marks->'no_admin_role' IS NOT NULL`, nil, func(row *userRow) {
-		rows = append(rows, newUserRow(portal.Renames{r}.User(row.user())))
-	})
-	write(s, "users", `UPDATE users u SET merges = r.merges, marks = r.marks FROM ROWS r WHERE u.id = r.id`, rows)
 	return err
 }
 
