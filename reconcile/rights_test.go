@@ -17,17 +17,23 @@ func withAdminsGroup(w *world) {
 	w.settings.Guard.MaxUsers, w.settings.Guard.MaxPercent = 1, 1
 }
 
-func TestDecidingAHoldIsCheckedLikeAnyGift(t *testing.T) {
-	w := newWorld(t, withAdminsGroup)
+// holdTheLastAdmin makes a hold that lists bob and ada, the only lasting instance admin. tess is one for an hour.
+func (w *world) holdTheLastAdmin() (ada, tess desk.Session) {
 	w.kc.in("ada", "/admins")
 	w.kc.in("bob", viewer)
 	w.kc.in("tess", viewer)
 	w.sweep()
 	w.did(w.root().Grant(w.Context(), "tess", desk.Manual{Org: "instance", Role: "admin", Until: time.Now().Add(time.Hour)}))
-	ada, tess := w.as("ada"), w.as("tess")
+	ada, tess = w.as("ada"), w.as("tess")
 	w.kc.in("ada")
 	w.kc.in("bob")
 	w.sweep()
+	return ada, tess
+}
+
+func TestDecidingAHoldIsCheckedLikeAnyGift(t *testing.T) {
+	w := newWorld(t, withAdminsGroup)
+	ada, tess := w.holdTheLastAdmin()
 	hold := w.holds("pending mass_removal 2")[0].ID
 	decide := func(s desk.Session, approve bool) func() (reconcile.Plan, error) {
 		return func() (reconcile.Plan, error) { return s.Decide(w.Context(), hold, "", approve) }

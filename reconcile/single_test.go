@@ -65,15 +65,7 @@ func TestOneApprovalIsStoredFirstAndCheckedAfresh(t *testing.T) {
 
 func TestOneApprovalIsCheckedLikeAWholeOne(t *testing.T) {
 	w := slowWorld(t, withAdminsGroup)
-	w.kc.in("ada", "/admins")
-	w.kc.in("bob", viewer)
-	w.kc.in("tess", viewer)
-	w.sweep()
-	w.did(w.root().Grant(w.Context(), "tess", desk.Manual{Org: "instance", Role: "admin", Until: time.Now().Add(time.Hour)}))
-	ada, tess := w.as("ada"), w.as("tess")
-	w.kc.in("ada")
-	w.kc.in("bob")
-	w.sweep()
+	ada, tess := w.holdTheLastAdmin()
 	w.reject()
 	w.refused("their own", approveFor(w, ada, "", "bob", ""))
 	w.refused("last instance admin", approveFor(w, tess, "", "ada", ""))
