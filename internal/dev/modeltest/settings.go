@@ -65,9 +65,10 @@ func when[T any](s settings, key, value string, items ...T) []T {
 }
 
 func (s settings) config() model.Config {
+	partner := when(s, "partner_realm", "on", "partner")
 	c := model.Config{
-		Realms:        append([]string{"main"}, when(s, "partner_realm", "on", "partner")...),
-		Trusted:       when(s, "partner_trusted", "on", "partner"),
+		Realms:        append([]string{"main"}, partner...),
+		Trusted:       when(s, "partner_trusted", "on", partner...),
 		Organizations: append([]string{"north"}, when(s, "south", "on", "south")...),
 		Mode:          s["sync_mode"], DefaultRole: s["default_role"],
 		Static:        when(s, "static", "on", model.Access{Org: "north", Role: "viewer"}, model.Access{Org: "north", Group: "board"}),
