@@ -55,7 +55,8 @@ func (p *planner) predecessor(r *reading) (portal.Key, bool) {
 }
 
 // recheck puts a reading off, to be read together with the user whose name it
-// wants, if that user may have given the name up without our knowing yet.
+// wants, if that user may have given the name up without our knowing yet. It waits
+// for a follow-up only once: one whose cause is held, or only previewed, recurs in every round.
 func (p *planner) recheck(holder *portal.User, r *reading) bool {
 	if p.known(r.ID).Conflict != "" && r.depth == listed {
 		return false
@@ -63,16 +64,23 @@ func (p *planner) recheck(holder *portal.User, r *reading) bool {
 	live := slices.DeleteFunc(slices.Clone(holder.Identities), func(id portal.Identity) bool {
 		return id.Realm != p.realm.Name || id.Status == portal.StatusDeleted
 	})
-	if !slices.ContainsFunc(live, func(id portal.Identity) bool {
+	unread := slices.ContainsFunc(live, func(id portal.Identity) bool {
 		_, putOff := p.again[id.ID]
-		return p.byID[id.ID] == nil || putOff
-	}) {
+		return p.byID[id.ID] == nil || putOff && !p.followedUp[id.ID]
+	})
+	awaited := !r.waited && slices.ContainsFunc(live, func(id portal.Identity) bool { return p.followedUp[id.ID] })
+	if !unread && !awaited {
 		return false
 	}
 	for _, id := range live {
-		p.readAgain(id.ID, news{origin: r.origin}, false)
+		if !p.followedUp[id.ID] {
+			p.readAgain(id.ID, news{origin: r.origin}, false)
+		}
 	}
 	p.readAgain(r.ID, r.news, r.depth == confirmed)
+	again := p.again[r.ID]
+	again.waited = r.waited || !unread && r.depth != listed
+	p.again[r.ID] = again
 	return true
 }
 

@@ -106,6 +106,25 @@ func TestAddressesChangeHands(t *testing.T) {
 	}
 }
 
+// The user's address would follow their second identity, if only the first one's deletion took effect.
+func TestANewcomerWaitsOnceForAnAddressThatADeletionMayFree(t *testing.T) {
+	w := newWorld(t)
+	w.kc.in("ada", admin)
+	w.kc.in("second", viewer)
+	w.sweep()
+	w.mergeUsers("second", "ada")
+	w.kc.remove("ada")
+	w.kc.in("new", viewer)
+	w.kc.edit("new", email("ada@example.com", true))
+
+	forecast, err := w.engine.Preview(t.Context(), w.kc.users["new"])
+	w.must(err)
+	w.equal("admitted while the address is taken", forecast.Admitted, false)
+
+	w.hint(login("new"))
+	w.equal("the addresses", []string{w.user("ada").Email, w.user("new").Email}, []string{"second@example.com", "ada@example.com"})
+}
+
 func TestATakenAddressLeavesTheNameButNotTheGrants(t *testing.T) {
 	w := newWorld(t)
 	w.crowd(2, admin)

@@ -60,6 +60,7 @@ func (e *Engine) Preview(ctx context.Context, id Identity) (Forecast, error) {
 			forecast.Settled = round == 0 && own.quiet
 			return forecast, nil
 		}
+		own.waited = p.again[id.ID].waited
 		delete(p.again, id.ID)
 		maps.Copy(others, p.again)
 	}

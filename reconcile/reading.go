@@ -34,6 +34,8 @@ type news struct {
 	registered bool
 	actions    []Hint
 	origin     portal.Origin
+	// waited is set once the identity has been put off for another's follow-up.
+	waited bool
 }
 
 func (n *news) hear(h Hint) {
