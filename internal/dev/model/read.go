@@ -165,7 +165,7 @@ func (m *Model) follow(id *identity) {
 	for _, old := range id.grants {
 		wanted := false
 		for i, g := range next {
-			if g.Access == old.Access && g.source == old.source {
+			if g.Access == old.Access && (g.source == old.source || g.mapped() && old.mapped()) {
 				wanted, next[i].tame = true, old.tame
 			}
 		}

@@ -63,7 +63,7 @@ type step struct {
 func parse(line string) (*command, *step, error) {
 	i := slices.IndexFunc(commands, func(c command) bool { return strings.HasPrefix(line+" ", c.name+" ") })
 	if i < 0 {
-		return nil, nil, fmt.Errorf("%q is no step: see docs/development.md", line)
+		return nil, nil, fmt.Errorf("%q is no step: see docs/model.md", line)
 	}
 	parts := strings.Split(line[len(commands[i].name):], " --")
 	s := &step{args: strings.Fields(parts[0]), flags: map[string]string{}}
