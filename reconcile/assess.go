@@ -25,16 +25,23 @@ func (c comparison) assess(l *loss, held portal.Removal, causes ...mappers.Grant
 		held = portal.Removal{}
 	}
 	l.weigh(held)
-	for _, action := range c.r.actions {
-		if action.Cause == CauseAdminDelete && c.r.Gone {
-			l.verdict = passes
-		}
-		for i, g := range causes {
-			if !c.r.Gone && explains(action, g, states[i]) && (g.GroupID != "" || mayHaveCaused(action, held, c.now)) {
-				l.verdict = passes
-			}
-		}
+	if slices.ContainsFunc(c.r.actions, func(action Hint) bool { return c.frees(action, held, causes) }) {
+		l.verdict = passes
 	}
+}
+
+// frees reports whether an admin's action lets a loss pass. Of someone who has been deleted since, it frees whatever it may have taken.
+func (c comparison) frees(action Hint, held portal.Removal, causes []mappers.Grant) bool {
+	if c.r.Gone && (action.Cause == CauseAdminDelete || c.r.Doubt != "") {
+		return action.Cause == CauseAdminDelete
+	}
+	return slices.ContainsFunc(causes, func(g mappers.Grant) bool {
+		state := claimGone
+		if !c.r.Gone {
+			state = c.sought.stateOf(g, c.r)
+		}
+		return explains(action, g, state) && (g.GroupID != "" || mayHaveCaused(action, held, c.now))
+	})
 }
 
 // outOfDoubt reports whether the directory itself has answered. An absence that is held stays so: it
