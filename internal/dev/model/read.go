@@ -220,6 +220,15 @@ func (m *Model) release(u *User) {
 }
 
 func (m *Model) releaseThrough(id *identity) {
+	if !slices.Contains(m.Config.Realms, id.Realm) {
+		// It stays as it was last read, even once a merge has ended its hold.
+		for i, g := range id.grants {
+			if !m.listed(id.user, id.Name, g.String()) {
+				id.grants[i].lost = ""
+			}
+		}
+		return
+	}
 	deleted := slices.Contains(id.taken, "")
 	id.spared = id.spared && !deleted && m.listed(id.user, id.Name, Deletion)
 	id.grants = keep(id.grants, func(g grant) bool {
