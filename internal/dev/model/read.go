@@ -162,9 +162,10 @@ func (m *Model) follow(id *identity) {
 			id.link = id.Address
 		}
 	}
+	given := len(next)
 	for _, old := range id.grants {
 		wanted := false
-		for i, g := range next {
+		for i, g := range next[:given] {
 			if g.Access == old.Access && (g.source == old.source || g.mapped() && old.mapped()) {
 				wanted, next[i].tame = true, old.tame
 			}
