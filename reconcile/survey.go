@@ -219,11 +219,11 @@ func (p *planner) differing() (changed []*reading) {
 		p.withhold(d)
 		p.release(probe, d)
 		switch {
-		case d.Before != nil && !slices.Equal(d.Before.Names(), d.After.Names()):
-			// Renames may depend on each other, so they share a transaction.
-			p.readAgain(d.readings[0].ID, news{}, false)
-		case p.followedUp[d.readings[len(d.readings)-1].ID]:
-			// It is to be read again, which links it.
+		case d.Before != nil && !slices.Equal(d.Before.Names(), d.After.Names()), p.followedUp[d.readings[len(d.readings)-1].ID]:
+			// Renames may depend on each other, so they share a transaction. A follow-up is read again in any case.
+			for _, r := range d.readings {
+				p.readAgain(r.ID, r.news, false)
+			}
 		case d.Changed() || len(probe.Released)+len(probe.Amended) > 0:
 			changed = append(changed, d.readings...)
 		}
