@@ -42,6 +42,7 @@ func (s Session) Create(ctx context.Context, n NewUser) (portal.Summary, error) 
 		if n.Identity != "" && d.dir.Owner(user.Keys()[0]).MadeByUnlink() {
 			user = d.dir.Owner(user.Keys()[0]).Clone()
 			user.Profile, user.Identities[0].Barred = described.Profile, false
+			d.Reread = append(d.Reread, user.Keys()...)
 			return d.name(user, n)
 		}
 		return d.create(user, n)
