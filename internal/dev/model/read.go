@@ -192,12 +192,8 @@ func (m *Model) whyLost(id *identity, g grant) string {
 	if !g.mapped() || slices.Contains(id.Claims, g.claim) {
 		return "rules"
 	}
-	if g.lost != "rules" {
-		return "keycloak"
-	} else if !slices.Contains(m.Config.Patterns, g.source) {
-		return "rules"
-	}
-	if slices.Contains(m.holds, Held{User: id.user.People()[0], Person: id.Name, What: g.String(), Rejected: true}) {
+	rejected := slices.Contains(m.holds, Held{User: id.user.People()[0], Person: id.Name, What: g.String(), Rejected: true})
+	if rejected && g.lost == "rules" && slices.Contains(m.Config.Patterns, g.source) {
 		return "overtaken"
 	}
 	return "keycloak"
