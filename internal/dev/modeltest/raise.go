@@ -42,6 +42,7 @@ func (w *World) standingOf(name string) standing {
 
 // raisedNobody checks a step that only takes away. The exceptions are a fallback role whose own
 // cause stands, the end of a lock, and the loss of a role, a group or an ownership that a denial names.
+// Nor does any rule keep a public resource from someone who is no longer active, and may open nothing else.
 func (w *World) raisedNobody(before, after *view, command string) error {
 	for _, name := range slices.Sorted(maps.Keys(before.people)) {
 		was, is := before.people[name], after.people[name]
@@ -54,6 +55,7 @@ func (w *World) raisedNobody(before, after *view, command string) error {
 			switch {
 			case !is.powers[power] || was.powers[power]:
 			case decided && (woken || denial != "" && denial != "user" && denial != "everybody"):
+			case decided && was.powers["activation"] && !is.powers["activation"]:
 			case slices.Contains(words(is.fallbacks), power):
 			default:
 				return violation("taking away gives", "by `%s`, %s gains %s", command, name, power)
