@@ -73,8 +73,8 @@ func (p *planner) recheck(holder *portal.User, r *reading) bool {
 		return false
 	}
 	for _, id := range live {
-		if !p.followedUp[id.ID] {
-			p.readAgain(id.ID, news{origin: r.origin}, false)
+		if read := p.byID[id.ID]; !p.followedUp[id.ID] {
+			p.readAgain(id.ID, news{origin: r.origin}, read != nil && read.depth == confirmed)
 		}
 	}
 	p.readAgain(r.ID, r.news, r.depth == confirmed)

@@ -223,6 +223,7 @@ func (p *planner) readAgain(id string, n news, confirm bool) {
 		known.Identity = r.Identity.Identity
 	}
 	delete(p.followedUp, id)
+	n.waited = n.waited || p.again[id].waited
 	p.again[id] = request{news: n, confirm: confirm || p.again[id].confirm, known: known, imports: p.again[id].imports}
 }
 
