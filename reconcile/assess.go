@@ -32,13 +32,15 @@ func (c comparison) assess(l *loss, held portal.Removal, causes ...mappers.Grant
 
 // frees reports whether an admin's action lets a loss pass. Of someone who has been deleted since, it frees whatever it may have taken.
 func (c comparison) frees(action Hint, held portal.Removal, causes []mappers.Grant) bool {
-	if c.r.Gone && (action.Cause == CauseAdminDelete || c.r.Doubt != "") {
-		return action.Cause == CauseAdminDelete
+	if c.r.Gone && action.Cause == CauseAdminDelete {
+		return true
 	}
 	return slices.ContainsFunc(causes, func(g mappers.Grant) bool {
 		state := claimGone
 		if !c.r.Gone {
 			state = c.sought.stateOf(g, c.r)
+		} else if c.r.Doubt != "" {
+			state = claimUnknown
 		}
 		return explains(action, g, state) && (g.GroupID != "" || mayHaveCaused(action, held, c.now))
 	})

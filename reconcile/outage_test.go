@@ -80,3 +80,33 @@ func TestAnApprovalInAnOutageLeavesASweep(t *testing.T) {
 	w.must(err)
 	w.owedSweeps("main")
 }
+
+func TestANewcomerDoesNotStallOnTwoIdentitiesThatAnOutageHides(t *testing.T) {
+	w := newWorld(t)
+	for _, id := range []string{"ada", "second"} {
+		w.kc.in(id, admin)
+		w.kc.edit(id, func(u *reconcile.Identity) { u.Federation = "ldap" })
+	}
+	w.sweep()
+	w.mergeUsers("second", "ada")
+	w.kc.doubt, w.kc.outage = "LDAP does not answer", true
+	w.kc.edit("ada", federatedAndDisabled)
+	w.kc.edit("second", federatedAndDisabled)
+	w.kc.in("new", viewer)
+	w.kc.edit("new", email("ada@example.com", true))
+	w.hint(changed("ada"), login("new"))
+	w.holds("pending federation 1")
+	w.equal("conflicts", len(w.everyone().Unlinked), 1)
+}
+
+func TestADoubtedAbsenceKeepsNoGroupThatAnAdminTook(t *testing.T) {
+	w := newWorld(t)
+	w.kc.in("ada", admin, "/orgs/globex/editor")
+	w.kc.edit("ada", func(u *reconcile.Identity) { u.Federation = "ldap" })
+	w.sweep()
+	w.kc.remove("ada")
+	w.kc.doubt = "the federation's filter has changed"
+	w.hint(reconcile.Hint{User: "ada", Group: admin, Cause: reconcile.CauseAdminMembership})
+	w.holds("pending federation 1")
+	w.has("ada", "globex:editor")
+}
