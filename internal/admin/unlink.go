@@ -119,7 +119,7 @@ func (d *draft) trusts(name string) bool {
 
 // loadNamesakes adds whoever has an id or a name that one of the two users of an unlink may want.
 func (d *draft) loadNamesakes(ctx context.Context, user *portal.User, read portal.Profiles) (err error) {
-	selection := portal.Selection{Users: append(user.MergedIDs(), user.ID), Names: slices.Clone(user.Entered)}
+	selection := portal.Selection{Users: slices.Concat(user.MergedIDs(), user.SideIDs(), []string{user.ID}), Names: slices.Clone(user.Entered)}
 	for _, id := range user.Identities {
 		selection.Users = append(selection.Users, id.ID)
 		selection.Names = append(selection.Names, read[id.Key].Names()...)

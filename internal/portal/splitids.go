@@ -51,6 +51,9 @@ func (s *Split) Renumber(dir *Directory, now time.Time) {
 	own.AdminCreated = former != nil && former.AdminCreated
 }
 
+// SideIDs returns the ids that the sides of the user's merges had. An earlier unlink may have given one to someone else.
+func (u *User) SideIDs() []string { return usersOf(u.sides()) }
+
 // succeed makes the user the next version of the one who has their id, if anyone has.
 func (u *User) succeed(former *User, now time.Time) {
 	u.Version, u.CreatedAt = 0, now
