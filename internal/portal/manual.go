@@ -56,11 +56,11 @@ func (u *User) Take(target mappers.Grant, held map[string]Removal) error {
 }
 
 // Removable reports whether no rule would give the grant back, given its user's held removals.
-// While the block for lack of entitlement is held, no grant that entitles has a rule behind it.
+// While the block for lack of entitlement is held, no earlier grant that entitles has a rule behind it.
 func (g Grant) Removable(held map[string]Removal) bool {
 	_, listed := held[GrantKey(g)]
-	_, blockHeld := held[EntitlementKey]
-	return g.given() || g.Stale || g.Rule == mappers.RuleViewerOnLogin || listed || blockHeld && g.Entitles()
+	block, blockHeld := held[EntitlementKey]
+	return g.given() || g.Stale || g.Rule == mappers.RuleViewerOnLogin || listed || blockHeld && g.Entitles() && !g.Since.After(block.Since)
 }
 
 func (u *User) dropViewer(orgs ...string) {
