@@ -44,7 +44,7 @@ func (m *Model) grants(u *User) (grants []grant) {
 	}
 	return keep(grants, func(g grant) bool {
 		ended := !g.until.IsZero() && !g.until.After(m.Now())
-		return !ended && (g.source != viewerOnLogin || !slices.Contains(u.noViewer, g.Org))
+		return !ended && !g.unread && (g.source != viewerOnLogin || !slices.Contains(u.noViewer, g.Org))
 	})
 }
 

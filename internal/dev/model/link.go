@@ -83,6 +83,9 @@ func (m *Model) Unlink(name string, p Parting) {
 	m.regainAddress(u, leaving)
 	id.user, id.apart, id.waits = nil, true, true
 	id.grants = keep(id.grants, func(g grant) bool { return g.tame && !g.stale && g.lost == "" })
+	for i := range id.grants {
+		id.grants[i].unread = !slices.Contains(m.Config.Realms, id.Realm)
+	}
 	if u.Erased {
 		return
 	}
@@ -110,7 +113,7 @@ func (m *Model) start(u *User, address string, handOut []Access) {
 	if m.holder(address) == nil && cmp.Or(m.Find(address), u) == u {
 		u.Address = address
 	}
-	u.handOut = &handOut
+	u.withheld = keep(m.Config.Setup, func(a Access) bool { return !slices.Contains(handOut, a) })
 	m.advance(u, m.trusts(u), handOut)
 }
 

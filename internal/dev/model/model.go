@@ -120,8 +120,8 @@ type User struct {
 	byAdmin, required bool
 	// denied is an admin's override, disabled a block that has outlived its cause, and orphaned the loss of the last identity.
 	denied, disabled, orphaned bool
-	// handOut, from an unlink to the next read, is all that setup may give.
-	handOut  *[]Access
+	// withheld, from an unlink to the next read, is what setup may not give.
+	withheld []Access
 	noViewer []string
 }
 
@@ -178,6 +178,8 @@ type grant struct {
 	lost string
 	// tame is set on a membership that outlasted a revocation, and carries no admin role.
 	tame bool
+	// unread is set on one that an unlink took along, and counts for nothing until its realm is read again.
+	unread bool
 }
 
 func (m *Model) newUser(address string) *User {

@@ -1,7 +1,6 @@
 package model
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -244,8 +243,8 @@ func (m *Model) conform(u *User, trusted bool) {
 			}
 		}
 	}
-	m.advance(u, trusted, *cmp.Or(u.handOut, &m.Config.Setup))
-	u.handOut = nil
+	m.advance(u, trusted, keep(m.Config.Setup, func(a Access) bool { return !slices.Contains(u.withheld, a) }))
+	u.withheld = nil
 }
 
 // rename gives users the addresses of their first live identities. One whose new address stays another's keeps the old one.
