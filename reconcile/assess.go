@@ -25,25 +25,29 @@ func (c comparison) assess(l *loss, held portal.Removal, causes ...mappers.Grant
 		held = portal.Removal{}
 	}
 	l.weigh(held)
-	if slices.ContainsFunc(c.r.actions, func(action Hint) bool { return c.frees(action, held, causes) }) {
+	if slices.ContainsFunc(c.r.actions, func(action Hint) bool { return c.frees(action, held, causes, states) }) {
 		l.verdict = passes
 	}
 }
 
 // frees reports whether an admin's action lets a loss pass. Of someone who has been deleted since, it frees whatever it may have taken.
-func (c comparison) frees(action Hint, held portal.Removal, causes []mappers.Grant) bool {
+func (c comparison) frees(action Hint, held portal.Removal, causes []mappers.Grant, states []claimState) bool {
 	if c.r.Gone && action.Cause == CauseAdminDelete {
 		return true
 	}
-	return slices.ContainsFunc(causes, func(g mappers.Grant) bool {
-		state := claimGone
-		if !c.r.Gone {
-			state = c.sought.stateOf(g, c.r)
-		} else if c.r.Doubt != "" {
+	for i, g := range causes {
+		state := states[i]
+		switch {
+		case c.r.Gone && c.r.Doubt != "":
 			state = claimUnknown
+		case c.r.Gone:
+			state = claimGone
 		}
-		return explains(action, g, state) && (g.GroupID != "" || mayHaveCaused(action, held, c.now))
-	})
+		if explains(action, g, state) && (g.GroupID != "" || mayHaveCaused(action, held, c.now)) {
+			return true
+		}
+	}
+	return false
 }
 
 // outOfDoubt reports whether the directory itself has answered. An absence that is held stays so: it
